@@ -1,15 +1,16 @@
 """Estimate a rate model from the way that yields have moved."""
 
 from collections.abc import Mapping
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from hedgerow import _checks
 from hedgerow._checks import Floats
 from hedgerow._errors import InputError
-from hedgerow.market._bootstrap import coupon_schedule
+from hedgerow.market._bootstrap import shared_schedule
 from hedgerow.market._curve import Curve, _continuous
 from hedgerow.market._decay import decay_integral
 from hedgerow.market._history import CurveHistory, Day, as_day
@@ -18,9 +19,12 @@ from hedgerow.optim._calibration._parameters import Box
 from hedgerow.optim._calibration._result import Calibration
 from hedgerow.optim._calibration._search import Target, best_fit, unidentified
 
+Days: TypeAlias = NDArray[np.datetime64]
+
 _YEAR = 365.25
 _FEWEST_CHANGES = 12
 _MOST_TENORS = 200
+_COLUMNS = pd.Index(["tenor", "vol", "model_vol", "error"])
 
 
 def estimate(
@@ -46,15 +50,15 @@ def estimate(
     """
     box = Box.of(model, fixed, bounds)
     _checks.instance("history", history, CurveHistory, "a CurveHistory")
-    window = _window(
+    days, quotes = _window(
         history,
         history.dates[-1] if date is None else as_day("date", date),
         _checks.number("years", years, above=0, at_most=200),
         _checks.whole("step_days", step_days, at_least=1, at_most=366),
     )
-    terms, yields = _yields(history, window, tenors)
-    steps = np.diff(window.index.to_numpy()) / np.timedelta64(1, "D") / _YEAR
-    covariance = _yearly_covariance(yields, steps)
+    terms, yields = _yields(history, days, quotes, tenors)
+    steps = np.diff(days) / np.timedelta64(1, "D") / _YEAR
+    step, covariance = float(steps.mean()), _yearly_covariance(yields, steps)
     vols = np.sqrt(covariance.diagonal())
     if vols.min() < 1e-9:
         raise InputError(f"the {terms[vols.argmin()]:g}-year yield does not vary, so it shows no volatility")
@@ -65,8 +69,12 @@ def estimate(
 
     def covariances(dynamics: Floats) -> Floats:
         a = dynamics[:, :2]
+        if not dynamics[:, 3:].any():
+            first = decay_integral(a[:, :1], dates) @ weights.T
+            variances = dynamics[:, 2:3] * decay_integral(a[:, :1], step) / step
+            return variances * first[:, rows] * first[:, columns]
         first, second = decay_integral(a.T[..., None], dates) @ weights.T
-        c11, c12, c22 = (dynamics[:, 2:] * _shrinkage(a, float(steps.mean()))).T[..., None]
+        c11, c12, c22 = (dynamics[:, 2:] * _shrinkage(a, step)).T[..., None]
         result: Floats = first[:, rows] * (c11 * first + c12 * second)[:, columns]
         result += second[:, rows] * (c12 * first + c22 * second)[:, columns]
         return result
@@ -77,21 +85,24 @@ def estimate(
         misses: Floats = scales * covariances(dynamics) - observed
         return misses
 
-    target = Target(residuals, residuals, lambda dynamics: scales * covariances(dynamics), observed)
+    target = Target(
+        residuals, residuals, lambda dynamics: scales * covariances(dynamics), observed, linear=True
+    )
     fit = best_fit(target, box)
-    fitted = box.model(history.curve(window.index[-1]) if curve is None else curve, fit.point)
+    fitted = box.model(history.curve(days[-1]) if curve is None else curve, fit.point)
     model_vols = np.sqrt(np.maximum(covariances(fitted._dynamics[None])[0, rows == columns], 0))
     table = pd.DataFrame(
-        {"tenor": terms, "vol": vols, "model_vol": model_vols, "error": model_vols / vols - 1}
+        np.column_stack([terms, vols, model_vols, model_vols / vols - 1]), columns=_COLUMNS.copy()
     )
-    source = f"{len(steps)} changes in {len(terms)} yields from {window.index[0]:%F} to {window.index[-1]:%F}"
+    source = f"{len(steps)} changes in {len(terms)} yields from {days[0]} to {days[-1]}"
     return Calibration(fitted, table, box.on_bound(fit.point), unidentified(target, box, fit), source)
 
 
-def _window(history: CurveHistory, end: pd.Timestamp, years: float, step_days: int) -> pd.DataFrame:
-    """The last yields known on each of a run of days that counts back from `end`."""
+def _window(history: CurveHistory, end: pd.Timestamp, years: float, step_days: int) -> tuple[Days, Floats]:
+    """The last yields known on each of a run of days that counts back from `end`, after their dates."""
+    dates = history.yields.index.to_numpy()
     days_back = np.arange(0, round(years * _YEAR) + 1, step_days).astype("timedelta64[D]")
-    known = np.searchsorted(history.dates.to_numpy(), end.to_datetime64() - days_back, side="right")
+    known = np.searchsorted(dates, end.to_datetime64() - days_back, side="right")
     rows = np.unique(known[known > 0]) - 1
     if len(rows) <= _FEWEST_CHANGES:
         first, last = history.dates[[0, -1]]
@@ -99,15 +110,16 @@ def _window(history: CurveHistory, end: pd.Timestamp, years: float, step_days: i
             f"an estimate needs {_FEWEST_CHANGES} changes in the {years:g} years to {end:%F}, and "
             f"{history.source} has {len(rows[1:])}: it runs from {first:%F} to {last:%F}"
         )
-    return history.yields.take(rows)
+    return dates[rows].astype("datetime64[D]"), history.yields.to_numpy(np.float64)[rows]
 
 
-def _yields(history: CurveHistory, window: pd.DataFrame, tenors: ArrayLike | None) -> tuple[Floats, Floats]:
+def _yields(
+    history: CurveHistory, days: Days, yields: Floats, tenors: ArrayLike | None
+) -> tuple[Floats, Floats]:
     """The tenors to fit, and their yields by date: par yields, or continuously compounded zero rates."""
-    terms, yields = window.columns.to_numpy(np.float64), window.to_numpy(np.float64)
-    blank = np.isnan(yields)
+    terms, blank = history.yields.columns.to_numpy(np.float64), np.isnan(yields)
     if tenors is None:
-        used = (terms >= 1) & ~blank.any(axis=0)
+        used: Any = (terms >= 1) & ~blank.any(axis=0)
     else:
         wanted = _checks.array("tenors", tenors, ndim=1)
         matches = np.isclose(wanted[:, None], terms)
@@ -115,12 +127,12 @@ def _yields(history: CurveHistory, window: pd.DataFrame, tenors: ArrayLike | Non
             raise InputError(f"{history.source} has no tenor of {absent[0]:g} years")
         used = matches.any(axis=0)
         if (gaps := np.flatnonzero(used & blank.any(axis=0))).size:
-            days = window.index[blank[:, gaps[0]]]
-            raise InputError(f"the {terms[gaps[0]]:g}-year yield has gaps from {days[0]:%F} to {days[-1]:%F}")
+            first, last = days[blank[:, gaps[0]]][[0, -1]]
+            raise InputError(f"the {terms[gaps[0]]:g}-year yield has gaps from {first} to {last}")
     if not 1 <= used.sum() <= _MOST_TENORS:
         raise InputError(
-            f"an estimate needs from 1 to {_MOST_TENORS} tenors with no gap from {window.index[0]:%F} to "
-            f"{window.index[-1]:%F}, not {used.sum()}: choose them with tenors="
+            f"an estimate needs from 1 to {_MOST_TENORS} tenors with no gap from {days[0]} to {days[-1]}, "
+            f"not {used.sum()}: choose them with tenors="
         )
     yields = yields[:, used]
     return terms[used], _continuous(yields, history.compounding) if history.kind == "zero" else yields
@@ -141,16 +153,11 @@ def _yield_weights(history: CurveHistory, terms: Floats, usual: Floats) -> tuple
     """
     if history.kind == "zero":
         return terms, np.diag(1 / terms)
-    payments, accruals, starts = coupon_schedule(terms, history.frequency)
-    discounts = history._build(terms, usual, history.extrapolation).discount(payments)
-    ends = np.append(starts[1:], len(payments))
-    bond = np.repeat(np.arange(len(terms)), ends - starts)
-    flows = usual[bond] * accruals
-    flows[ends - 1] += 1
-    dates, place = np.unique(payments, return_inverse=True)
-    weights = np.zeros((len(terms), len(dates)))
-    weights[bond, place] = flows * discounts / np.add.reduceat(accruals * discounts, starts)[bond]
-    return dates, weights
+    dates, accruals = shared_schedule(terms, history.frequency)
+    discounts = history._build(terms, usual, history.extrapolation).discount(dates)
+    flows = usual[:, None] * accruals
+    flows[np.arange(len(terms)), dates.searchsorted(terms - 1e-10)] += 1
+    return dates, flows * discounts / (accruals @ discounts)[:, None]
 
 
 def _shrinkage(a: Floats, step: float) -> Floats:

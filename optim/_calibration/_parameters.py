@@ -96,7 +96,9 @@ def _by_name(keyword: str, given: Any, places: Mapping[str, int]) -> Mapping[str
 
 def dynamics_of(parameters: Floats) -> Floats:
     rows = parameters.tolist()
-    return np.array([(a1, a2, s1 * s1, rho * s1 * s2, s2 * s2) for a1, a2, s1, s2, rho in rows])
+    return np.array([(a1, a2, s1 * s1, rho * s1 * s2, s2 * s2) for a1, a2, s1, s2, rho in rows]).reshape(
+        -1, 5
+    )
 
 
 def parameters_of(dynamics: Floats) -> Floats:

@@ -25,13 +25,15 @@ class Target:
     """What a model should match. Each function maps rows of dynamics to rows of figures.
 
     The search minimises the squares of `residuals`. `rough_residuals` may be a cheaper approximation.
-    `moments` is linear in the shock covariance, and `moments - observed` approximates the residuals too.
+    `moments` is linear in the shock covariance, and `moments - observed` approximates the residuals too,
+    or with `linear` equals them.
     """
 
     residuals: Callable[[Floats], Floats]
     rough_residuals: Callable[[Floats], Floats]
     moments: Callable[[Floats], Floats]
     observed: Floats
+    linear: bool = False
 
 
 def best_fit(target: Target, box: Box) -> Minimum:
@@ -39,8 +41,10 @@ def best_fit(target: Target, box: Box) -> Minimum:
     if box.kind is HullWhite:
         return _fit_one_factor(target, box)
     if not box.standard:
-        fits = (_fit_in_box(target, box, start) for start in _two_factor_starts(target, box, _SPEEDS))
-        return _best_of(fits)
+        # The free search passes through a1 = a2, so its answer, either way round, is a good start here.
+        free = dynamics_of(best_fit(target, Box.of(box.kind)).point[None])[0]
+        starts = np.vstack([free, free[[1, 0, 4, 3, 2]], _two_factor_starts(target, box, _SPEEDS)])
+        return _best_of(_fit_in_box(target, box, start) for start in starts)
     (a, _, sigma, _, _), misfit = _fit_one_factor(target, Box.of(HullWhite))
     nested = Minimum(np.array([a, a + 0.5 if a < 1 else a - 0.5, sigma, 0, 0]), misfit)
     if nested.misfit < _EXACT:
@@ -74,14 +78,23 @@ def unidentified(target: Target, box: Box, fit: Minimum) -> tuple[str, ...]:
 
 
 def _fit_one_factor(target: Target, box: Box) -> Minimum:
-    speeds = np.unique(np.clip(_SPEEDS, box.low[0], box.high[0]))
-    dynamics = np.zeros((len(speeds), 5))
-    dynamics[:, 0], dynamics[:, 2] = speeds, 1
-    units = target.moments(dynamics)
-    variances = units @ target.observed / (units * units).sum(axis=1)
-    dynamics[:, 2] = np.clip(variances, box.low[2] ** 2, box.high[2] ** 2)
-    costs = np.square(units * dynamics[:, 2:3] - target.observed).sum(axis=1)
-    return _fit_in_box(target, box, dynamics[costs.argmin()])
+    speeds = np.unique(np.clip(np.append(_SPEEDS, box.high[0]), box.low[0], box.high[0]))
+    while True:
+        dynamics = np.zeros((len(speeds), 5))
+        dynamics[:, 0], dynamics[:, 2] = speeds, 1
+        units = target.moments(dynamics)
+        variances = units @ target.observed / (units * units).sum(axis=1)
+        dynamics[:, 2] = np.minimum(np.maximum(variances, box.low[2] ** 2), box.high[2] ** 2)
+        costs = np.square(units * dynamics[:, 2:3] - target.observed).sum(axis=1)
+        best = int(costs.argmin())
+        if not target.linear:
+            return _fit_in_box(target, box, dynamics[best])
+        # The scan is exact, so closing in on its best speed is quicker than a descent.
+        left, right = speeds[max(best - 1, 0)], speeds[min(best + 1, len(speeds) - 1)]
+        if right - left < 1e-8 * (0.1 + right):
+            point = np.clip(parameters_of(dynamics[best]), box.low, box.high)
+            return Minimum(point, float(np.sqrt(costs[best] / len(target.observed))))
+        speeds = np.linspace(left, right, 41)
 
 
 def _fit_in_box(target: Target, box: Box, start: Floats) -> Minimum:

@@ -126,6 +126,22 @@ def test_fixed_and_bounded_parameters():
     bounded = optim.calibrate(hr.HullWhite, CURVE, quotes_of(HULL_WHITE), "normal", bounds={"a": (0.05, 1)})
     assert (bounded.model.a, bounded.on_bound) == (0.05, ("a",))
     assert optim.calibrate(hr.G2, CURVE, quotes, "normal", fixed=TYPICAL).rms_error < 1e-9
+    held = optim.calibrate(
+        hr.HullWhite, CURVE, quotes_of(HULL_WHITE), "normal", fixed={"a": 0.02, "sigma": 0.003}
+    )
+    assert held.errors.to_numpy() == pytest.approx(-0.5, abs=0.005)
+
+
+@pytest.mark.parametrize(
+    ("parameters", "limits"),
+    [
+        ((0.1682, 0.295, 0.0147, 0.0049, -0.203), {"fixed": {"rho": -0.203}}),
+        ((0.0626, 1.7059, 0.0173, 0.0022, 0.6921), {"bounds": {"a1": (0, 1), "a2": (0, 3)}}),
+    ],
+)
+def test_limits_that_allow_the_truth_do_not_hide_it(parameters, limits):
+    quotes = quotes_of(hr.G2(CURVE, *parameters))
+    assert optim.calibrate(hr.G2, CURVE, quotes, "normal", **limits).rms_error < 1e-7
 
 
 def test_strikes_weights_and_shifts_by_quote():
