@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import integrate, optimize, stats
+from scipy import integrate, stats
 
 import hedgerow as hr
 from benchmarks.twins import rate_grid as twin
@@ -16,6 +16,7 @@ from hedgerow.valuation._curve_sets import CurveSet
 from hedgerow.valuation._index import index_bond, with_rate_fixed
 from hedgerow.valuation._legs import periodic_legs
 from hedgerow.valuation._rate_grid import Lattice, expected_on_grids
+from tests.cash_balance.backward import value_and_greeks
 from tests.cash_balance.markets import CURVE, G2, HULL_WHITE, MODELS, QUOTED, TENORS, YIELDS
 
 par, spot, fixed = hr.Crediting.par, hr.Crediting.spot, hr.Crediting.fixed
@@ -59,6 +60,11 @@ def test_fixed_crediting_is_a_zero_coupon_bond(frequency, growth):
     assert found.value == pytest.approx(200 * growth * CURVE.discount(7.3), rel=1e-13)
     assert found.delta == pytest.approx(200 * growth * bond.delta, rel=1e-12)
     assert found.gamma == pytest.approx(200 * growth * bond.gamma, rel=1e-12)
+
+
+def test_a_fixed_rate_obeys_its_floor():
+    floored = hr.Crediting(index="fixed", margin=0.01, floor=0.03)
+    assert value(floored, HULL_WHITE, 5).value == pytest.approx(1.03**5 * CURVE.discount(5))
 
 
 @each_model
@@ -108,51 +114,30 @@ def test_continuous_crediting_is_the_limit_of_daily_crediting(model):
     )
 
 
-def backward_quadrature(crediting, model, horizon):
-    """Two annual fixings under Hull-White, by nested integrals that are split at the floor and the cap."""
-    a, sigma, (low, high) = model.a, model.sigma, crediting._limits
-    spread = sigma * math.sqrt((1 - math.exp(-2 * a)) / (2 * a))
-    pull = sigma**2 / 2 * ((1 - math.exp(-a)) / a) ** 2
-    coupons = np.arange(0.5, crediting.term + 0.1, 0.5)
-    points, weights = np.polynomial.legendre.leggauss(40)
-
-    def index(time, x):
-        prices = model.discount(time + coupons, time=time, state=np.reshape(x, (-1, 1, 1)))
-        return crediting.margin + 2 * (1 - prices[:, -1]) / prices.sum(axis=1)
-
-    def bends(time):
-        return [optimize.brentq(lambda x, c: index(time, x)[0] - c, -0.3, 0.3, (c,)) for c in (low, high)]
-
-    def rule(mean, cuts):
-        edges = np.clip([-1, *cuts, 1], mean - 9 * spread, mean + 9 * spread)
-        half = np.diff(edges)[:, None] / 2
-        x = (edges[:-1, None] + half * (1 + points)).ravel()
-        return x, (half * weights).ravel() * stats.norm.pdf(x, mean, spread)
-
-    first, second, total = bends(1), bends(2), 0
-    for x, weight in zip(*rule(-pull, first), strict=True):
-        y, inner = rule(x * math.exp(-a) - pull, second)
-        paid = (1 + np.clip(index(2, y), low, high) * (horizon - 2)) * model.discount(
-            horizon, time=2, state=y[:, None]
-        )
-        total += (
-            weight
-            * (1 + np.clip(index(1, x)[0], low, high))
-            * model.discount(2, time=1, state=x)
-            * (inner @ paid)
-        )
-    return (1 + np.clip(index(0, 0.0)[0], low, high)) * model.discount(1) * total
-
-
 @pytest.mark.parametrize("tol", [1e-4, 1e-6, 1e-8])
 def test_floor_and_cap_match_nested_quadrature(tol):
-    crediting, model = par(10, 0.002, floor=0.035, cap=0.05), hr.HullWhite(QUOTED, a=0.1, sigma=0.015)
-    found = value(crediting, model, 2.6, tol)
-    assert (
-        abs(found.value - backward_quadrature(crediting, model, 2.6))
-        <= found.error
-        <= 1.3 * tol * found.value
+    claim = hr.CashBalance(2.6, par(10, 0.002, floor=0.035, cap=0.05))
+    model = hr.HullWhite(QUOTED, a=0.1, sigma=0.015)
+    found = hr.value(claim, model, tol=tol)
+    assert abs(found.value - value_and_greeks(claim, model)[0]) <= found.error <= 1.3 * tol * found.value
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_greeks_with_floors_and_caps_are_as_exact_as_documented(seed):
+    pick = np.random.default_rng(seed).choice
+    curve = [QUOTED, CURVE, hr.Curve.flat(-0.004)][seed % 3]
+    model = hr.HullWhite(curve, pick([1e-6, 0.02, 0.5]), pick([0.001, 0.006, 0.02]))
+    floor, frequency = curve.par_yield(10) + pick([-0.008, -0.001, 0.004]), pick([1, 2])
+    limits = pick([(floor, None), (None, floor), (floor, floor + 0.01)])
+    crediting = par(pick([1, 5, 30]), 0, *limits, frequency, pick(["start", "end"]))
+    fixed_rate = 0.03 if crediting.fixing == "start" else None
+    claim = hr.CashBalance(
+        pick([1.3, 3.8, 7.3]), crediting, elapsed=pick([0, 0.3, 0.9]) / frequency, current_rate=fixed_rate
     )
+    found, (worth, delta, gamma) = hr.value(claim, model), value_and_greeks(claim, model)
+    assert found.value == pytest.approx(worth, abs=found.error)
+    assert found.delta[0] == pytest.approx(delta, rel=1e-4)
+    assert found.gamma[0, 0] == pytest.approx(gamma, rel=2e-3)
 
 
 @each_model
@@ -317,6 +302,7 @@ def test_results_pickle_and_describe_themselves():
         (lambda: value(par(), CURVE, 5), "HullWhite"),
         (lambda: hr.value("account", HULL_WHITE), "not str"),
         (lambda: par(floor=4), "percent"),
+        (lambda: par(frequency=np.array([1, 2])), "frequency"),
         (lambda: par(floor=0.05, cap=0.04), "above the cap"),
         (lambda: value(par(), HULL_WHITE, 5, elapsed=0.5), "current_rate"),
         (lambda: hr.value(hr.CashBalance(5, par()), HULL_WHITE, time=1.5), "current_rate"),

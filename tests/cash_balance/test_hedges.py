@@ -5,9 +5,11 @@ import pandas as pd
 import pytest
 
 import hedgerow as hr
+from tests.backtest.made_up import wandering_yields
 from tests.cash_balance.markets import CURVE, G2, HULL_WHITE
 
 CLAIM = hr.CashBalance(5, hr.Crediting.spot(frequency="continuous"), 1000)
+MEMBERS = pd.DataFrame({"age": [30, 45.5, 60], "balance": [1e4, 1e5, 3e5]})
 
 
 def loading(a, t):
@@ -46,10 +48,8 @@ def test_positions_are_the_papers():
     ],
 )
 def test_the_error_after_a_jump_shrinks_at_the_promised_order(model, kind, bonds, order):
-    members = pd.DataFrame({"age": [30, 45.5, 60], "balance": [1e4, 1e5, 3e5]})
-
     def book(market):
-        return hr.value_book(members, hr.Crediting.par(), market, current_rate=0.04)
+        return hr.value_book(MEMBERS, hr.Crediting.par(), market, current_rate=0.04)
 
     hedge = hr.hedge(book(model), model, kind, bonds)
 
@@ -81,3 +81,14 @@ def test_hedges_that_cannot_work_are_refused():
         hr.hedge(CLAIM, G2, bonds=[10, 10])
     with pytest.raises(hr.InputError, match="not this model's"):
         hr.hedge(hr.value(CLAIM, G2), HULL_WHITE)
+    for valued in hr.value(CLAIM, HULL_WHITE), hr.value_book(MEMBERS, CLAIM.crediting, HULL_WHITE):
+        with pytest.raises(hr.InputError, match="value it again"):
+            hr.hedge(valued, hr.HullWhite(CURVE, 0.5, 0.006))
+
+
+@pytest.mark.parametrize(("kind", "warnings"), [("delta", 0), ("delta_gamma", 3)])
+def test_huge_offsetting_positions_are_warned_of(kind, warnings, caplog):
+    hr.hedge(CLAIM, G2, kind)
+    hr.simulate_hedge(CLAIM, G2, hedge=kind, rebalancing=1, paths=2)
+    hr.backtest(hr.CashBalance(2, CLAIM.crediting), hr.CurveHistory(wandering_yields(26)), G2, kind)
+    assert caplog.text.count("both long and short") == warnings

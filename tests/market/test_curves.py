@@ -73,6 +73,8 @@ def test_compounding_and_unsorted_quotes():
         (lambda: hr.Curve.flat(4.3), "decimal.*percent"),
         (lambda: hr.Curve.svensson(4.5, -4, 0, 0, 4, 1), "decimal.*percent"),
         (lambda: hr.Curve.from_par_yields([1, 10, 30], [0.01, 0.01, 0.2]), "tenor 30"),
+        (lambda: hr.Curve.from_par_yields([1, 10, 20, 30], [0.01, 0.01, 0.2, 0.2]), "tenor 20"),
+        (lambda: hr.Curve.from_par_yields(np.geomspace(1, 30, 2000), np.zeros(2000)), "too many"),
         (lambda: hr.Curve.from_zero_rates([1, 1], [0.01, 0.02]), "twice"),
         (lambda: hr.Curve.from_zero_rates([1, 2], [0.01, np.nan]), "finite"),
         (lambda: QUOTED.with_extrapolation("linear"), "flat_forward"),

@@ -40,6 +40,11 @@ def test_bond_prices_agree_with_quantlib(rate, time, maturity):
     )
 
 
+def test_volatile_factors_may_pass_100_percent():
+    model = hr.G2(QUOTED, 0.1, 0.11, 0.45, 0.45, -1)
+    assert model.short_rate(state=[1.1, -1.09]) == pytest.approx(model.short_rate() + 0.01)
+
+
 def test_the_variance_survives_a_tiny_mean_reversion():
     assert hr.HullWhite(QUOTED, a=1e-8, sigma=0.01).integrated_variance(30) == pytest.approx(
         0.8999997975, abs=5e-11
@@ -76,6 +81,8 @@ def test_a_model_restarted_later_prices_as_it_would_have(model):
         (lambda: hr.HullWhite(QUOTED, 0.1, 1.2), "percent"),
         (lambda: hr.G2(QUOTED, 0.1, 0.2, 0.01, 0.01, -1.1), "rho"),
         (lambda: G2.discount(5, state=[0.01]), "2 factors"),
+        (lambda: G2.discount([5, 6, 7], state=[[0, 0], [0, 0]]), "do not broadcast"),
+        (lambda: G2.discount(5, state=[1.1, -1]), "percent"),
     ],
 )
 def test_bad_input_is_named(call, message):

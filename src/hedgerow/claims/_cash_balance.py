@@ -72,12 +72,14 @@ class Crediting:
             floor=None if self.floor is None else _checks.rate("floor", self.floor),
             cap=None if self.cap is None else _checks.rate("cap", self.cap),
         )
-        if self.frequency != "continuous":
+        if not (isinstance(self.frequency, str) and self.frequency == "continuous"):
             name = "frequency, if not 'continuous',"
             _checks.settle(self, frequency=_checks.whole(name, self.frequency, at_least=1, at_most=366))
         low, high = self._limits
         if low > high:
             raise InputError(f"the floor of {low:g} is above the cap of {high:g}")
+        if self.index == "fixed":
+            _checks.settle(self, margin=min(max(self.margin, low), high))
         self._check_path_terms()
 
     def _check_path_terms(self) -> None:

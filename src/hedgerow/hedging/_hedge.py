@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal, TypeAlias, get_args
@@ -23,7 +24,12 @@ from hedgerow.valuation._rate_claims import value_bond
 from hedgerow.valuation._valuation import Valuation
 from hedgerow.valuation._value import value
 
+logger = logging.getLogger(__name__)
+
 Kind: TypeAlias = Literal["delta", "delta_gamma"]
+
+# Long and short positions that each exceed this many times the liability draw a warning.
+_MOST_OFFSET = 10
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -64,7 +70,8 @@ def hedge(
     more bonds than that, the hedge is the one with the least sum of squared amounts.
 
     `bonds` may be maturities of zero-coupon bonds. The default is one that matures at the account's horizon,
-    or at the book's mean payout date if that is within 30 years, and then one of 30 years.
+    at the book's mean payout date if that is within 30 years, or for a valuation in 10 years; and then one
+    of 30 years. A warning is logged if the long and the short bonds each exceed ten times the liability.
     """
     rates = rate_model(model)
     _checks.choice("kind", kind, get_args(Kind))
@@ -73,18 +80,21 @@ def hedge(
     elif isinstance(liability, BookValuation):
         due = min(round(liability.payouts["value"] @ liability.payouts.index / (liability.total or 1)), 30)
     else:
-        due, liability = (
-            10,
-            _checks.instance("liability", liability, Valuation, "a CashBalance or a valuation"),
-        )
+        _checks.instance("liability", liability, Valuation, "a CashBalance or a valuation")
+        due = 10
     if liability.factors != factor_names(rates):
         raise InputError(
             f"the liability was valued on the factors {liability.factors}, which are not this model's"
         )
+    if liability._reversions is not None and not np.allclose(liability._reversions, rates._reversions):
+        raise InputError(
+            f"the liability was valued with mean reversions {liability._reversions}, so its delta is not in "
+            f"the factors of this model, which has {rates._reversions}: value it again"
+        )
     worth = liability.total if isinstance(liability, BookValuation) else liability.value
 
     targets = sensitivities(liability.delta, liability.gamma, kind)
-    chosen = _bonds(default_maturities(due, len(targets)) if bonds is None else bonds)
+    chosen = checked_bonds(default_maturities(due, len(targets)) if bonds is None else bonds)
     if len(chosen) < len(targets):
         raise InputError(
             f"a {kind} hedge under {rates.factors} factor(s) needs {len(targets)} bond(s), not {len(chosen)}"
@@ -99,6 +109,7 @@ def hedge(
             f"no mix of the bonds {', '.join(names)} is a {kind} hedge, because they move too much alike: "
             "choose maturities that lie further apart"
         )
+    warn_of_offsets(amounts, worth)
     faces = amounts / prices
     return Hedge(
         kind,
@@ -137,7 +148,19 @@ def matching_amounts(exposures: Floats, targets: Floats) -> Floats:
     return np.where(matched, amounts[..., 0], np.nan)
 
 
-def _bonds(bonds: Iterable[Bond | float]) -> tuple[Bond, ...]:
-    if not isinstance(bonds, Iterable):
+def warn_of_offsets(amounts: Floats, values: Floats | float) -> None:
+    """Log a warning if bonds, on the last axis of `amounts`, offset each other far beyond `values`."""
+    offsets = (np.abs(amounts).sum(axis=-1) - np.abs(amounts.sum(axis=-1))) / 2
+    if (most := np.max(offsets / np.where(values, values, np.inf))) > _MOST_OFFSET:
+        logger.warning(
+            "the hedge is both long and short in bonds by %s times the liability, because they move nearly "
+            "alike in this model. Any other move in rates is magnified as much: choose other bonds, or match "
+            "fewer sensitivities",
+            f"{most:,.0f}",
+        )
+
+
+def checked_bonds(bonds: Iterable[Bond | float]) -> tuple[Bond, ...]:
+    if not np.iterable(bonds) or isinstance(bonds, str):
         raise InputError(f"bonds must be a list of Bonds or maturities, not {bonds!r}")
     return tuple(bond if isinstance(bond, Bond) else Bond(bond) for bond in bonds)

@@ -17,7 +17,7 @@ from hedgerow._results import Result, axes, describe, money
 from hedgerow._threads import Executor, map_tasks
 from hedgerow.claims._bond import Bond
 from hedgerow.claims._cash_balance import SAME_DATE, CashBalance
-from hedgerow.hedging._hedge import Kind, _bonds
+from hedgerow.hedging._hedge import Kind, checked_bonds
 from hedgerow.hedging._strategy import Strategy
 from hedgerow.market._economy import Economy
 from hedgerow.market._paths import MOST_STORED, Blocks, Seed, path_count, resolve_seed
@@ -144,7 +144,7 @@ def simulate_hedge(
 
 
 def _maturities(bonds: Iterable[Bond | float]) -> Floats:
-    chosen = _bonds(bonds)
+    chosen = checked_bonds(bonds)
     if paying := [bond for bond in chosen if bond.coupon]:
         raise InputError(f"simulate_hedge trades zero-coupon bonds only, not the {paying[0]}")
     return np.array([bond.maturity for bond in chosen])

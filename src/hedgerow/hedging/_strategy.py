@@ -20,7 +20,7 @@ from hedgerow._errors import InfeasibleError, InputError
 from hedgerow._threads import Executor, map_tasks
 from hedgerow.claims._cash_balance import SAME_DATE, CashBalance, Crediting
 from hedgerow.cyext import _rebalancing as kernel
-from hedgerow.hedging._hedge import Kind, default_maturities, matching_amounts, sensitivities
+from hedgerow.hedging._hedge import Kind, default_maturities, matching_amounts, sensitivities, warn_of_offsets
 from hedgerow.hedging._state_table import StateTable
 from hedgerow.market._paths import BLOCK, Block, Recursion, aligned_zeros
 from hedgerow.market._rate_models import RateModel
@@ -105,6 +105,7 @@ class Bonds:
                 f"no mix of the bonds is a {kind} hedge on every date, because they move too much alike: "
                 "choose maturities that lie further apart"
             )
+        warn_of_offsets(shares, 1.0)
         return shares
 
     def solutions(self) -> Floats:

@@ -1,5 +1,7 @@
 """Par bonds, and the discount factors that reprice a set of them."""
 
+from bisect import bisect_left
+
 import numpy as np
 
 from hedgerow._checks import Floats, Ints
@@ -8,6 +10,8 @@ from hedgerow.market._curve_shapes import Interpolation, spline_log_discount, sp
 
 _TOLERANCE = 1e-13
 _NUDGE = 1e-7
+# Tenors times their distinct coupon dates. A bootstrap holds a few arrays of that size.
+_MOST_PAYMENTS = 50_000_000
 
 
 def coupon_schedule(terms: Floats, frequency: int) -> tuple[Floats, Floats, Ints]:
@@ -21,15 +25,29 @@ def coupon_schedule(terms: Floats, frequency: int) -> tuple[Floats, Floats, Ints
     return dates, np.minimum(dates, 1 / frequency), ends - counts
 
 
+def shared_schedule(terms: Floats, frequency: int) -> tuple[Floats, Floats]:
+    """The distinct coupon dates of some bonds, and their accrual periods as (bond, date)."""
+    payments, periods, starts = coupon_schedule(terms, frequency)
+    _, firsts, places = np.unique(payments.round(12), return_index=True, return_inverse=True)
+    if len(terms) * len(firsts) > _MOST_PAYMENTS:
+        raise InputError(
+            f"{len(terms):,} par yields with {len(firsts):,} coupon dates are too many: the two may multiply "
+            f"to {_MOST_PAYMENTS:,}"
+        )
+    accruals = np.zeros((len(terms), len(firsts)))
+    accruals[starts.searchsorted(np.arange(len(payments)), "right") - 1, places] = periods
+    return payments[firsts], accruals
+
+
 def bootstrap(tenors: Floats, yields: Floats, frequency: int, interpolation: Interpolation) -> Floats:
     """Log discount factors at the tenors, such that the interpolated curve has the given par yields."""
     solution = solve(tenors, yields, frequency, interpolation)
     if solution is not None:
         return solution
-    culprit = next(
-        n
-        for n in range(len(tenors))
-        if solve(tenors[: n + 1], yields[: n + 1], frequency, interpolation) is None
+    culprit = bisect_left(
+        range(1, len(tenors)),
+        True,
+        key=lambda n: solve(tenors[:n], yields[:n], frequency, interpolation) is None,
     )
     raise InputError(
         f"the par yield of {yields[culprit]:.4%} at tenor {tenors[culprit]:g} years implies a zero or "
@@ -42,16 +60,16 @@ def solve(tenors: Floats, yields: Floats, frequency: int, interpolation: Interpo
 
     Newton's method takes all tenors at once, since a smooth forward ties each piece to its neighbours.
     """
-    dates, accruals, starts = coupon_schedule(tenors, frequency)
+    dates, accruals = shared_schedule(tenors, frequency)
     knots = np.concatenate([[0], tenors])
     nudges = _NUDGE * np.eye(len(knots))
     nudges[0] = 0
-    guess: Floats = np.insert(-frequency * np.log1p(yields / frequency) * tenors, 0, 0, axis=-1)
+    guess = np.zeros((*yields.shape[:-1], len(knots)))
+    guess[..., 1:] = -frequency * np.log1p(yields / frequency) * tenors
     for _ in range(60):
         trials = guess[..., None, :] + nudges
         logs = spline_log_discount(knots, spline_pieces(knots, trials, interpolation), dates)
-        annuities = np.add.reduceat(accruals * np.exp(logs), starts, axis=-1)
-        misses = -np.expm1(trials[..., 1:]) / annuities - yields[..., None, :]
+        misses = -np.expm1(trials[..., 1:]) / (np.exp(logs) @ accruals.T) - yields[..., None, :]
         miss, nudged = misses[..., :1, :], misses[..., 1:, :]
         solved = np.abs(miss).max(axis=-1) < _TOLERANCE
         if solved.all():
@@ -61,5 +79,5 @@ def solve(tenors: Floats, yields: Floats, frequency: int, interpolation: Interpo
         except np.linalg.LinAlgError:
             return None
         # A solved curve stays put, so that it does not depend on the others.
-        guess[..., 1:] -= np.where(solved, 0, np.clip(step, -1, 1))
+        guess[..., 1:] -= np.where(solved, 0, np.minimum(np.maximum(step, -1), 1))
     return None

@@ -60,7 +60,7 @@ class Curve:
         if self.last_tenor is not None:
             _checks.settle(self, last_tenor=_checks.number("last_tenor", self.last_tenor, above=0))
         rule = self.extrapolation
-        if not isinstance(rule, UltimateRate) and rule not in ("flat_forward", "flat_zero"):
+        if not isinstance(rule, UltimateRate) and str(rule) not in ("flat_forward", "flat_zero"):
             raise InputError(
                 f"extrapolation must be 'flat_forward', 'flat_zero' or an UltimateRate, not {rule!r}"
             )
@@ -216,7 +216,7 @@ def _times(t: ArrayLike) -> Floats:
 
 
 def _continuous(rates: Floats, compounding: Compounding) -> Floats:
-    if compounding == "continuous":
+    if isinstance(compounding, str) and compounding == "continuous":
         return rates
     periods = _checks.whole("compounding, if not 'continuous',", compounding, at_least=1)
     return periods * np.log1p(rates / periods)

@@ -59,6 +59,7 @@ class CurveHistory:
         allow_short: bool | None = None,
     ) -> Curve:
         """The curve of exactly that date, or of the last. The options default to the history's own."""
+        _checks.choice("allow_short", allow_short, (None, True, False))
         day = self.dates[-1] if date is None else as_day("date", date)
         if day not in self.yields.index:
             raise InputError(f"{self.source} has no yields for {self._gap(day)}; {self._nearest(day)}")

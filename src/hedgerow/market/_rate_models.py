@@ -46,7 +46,13 @@ class RateModel(ABC):
         """P(time, maturity) in the given state. Factors lie on the last axis, and the rest broadcast."""
         time = _checks.number("time", time, at_least=0)
         term = _checks.array("maturity", maturity, at_least=time) - time
-        exposure = (self._bond_loadings(term) * self._states(state)).sum(axis=-1)
+        x = self._states(state)
+        try:
+            exposure = (self._bond_loadings(term) * x).sum(axis=-1)
+        except ValueError:
+            raise InputError(
+                f"maturities of shape {term.shape} and states of shape {x.shape[:-1]} do not broadcast"
+            ) from None
         return _checks.plain(np.exp(self._log_bond(np.array(time), term) - exposure))
 
     def short_rate(self, *, time: float = 0, state: ArrayLike | None = None) -> Any:
@@ -135,9 +141,8 @@ class RateModel(ABC):
     @cached_property
     def _dynamics(self) -> Floats:
         """(a1, a2, c11, c12, c22): the mean reversions and shock covariances, with 0 for an absent factor."""
-        absent = (0, 2 - self.factors)
-        covariance = np.pad(self._shock_covariance, absent)
-        return np.concatenate([np.pad(self._reversions, absent), covariance[np.triu_indices(2)]])
+        a, c = self._reversions, self._shock_covariance
+        return np.array([a[0], 0, c[0, 0], 0, 0] if self.factors == 1 else [*a, c[0, 0], c[0, 1], c[1, 1]])
 
     # The next five take arrays of times, and put factors on the last axes.
 
@@ -178,7 +183,9 @@ class RateModel(ABC):
     def _states(self, state: ArrayLike | None) -> Floats:
         if state is None:
             return np.zeros(self.factors)
-        x = _checks.rates("state", state)
+        x = _checks.array("state", state)
+        # Two volatile factors that offset each other can each pass 100%.
+        _checks.rates("state", x[np.abs(x) > 20 * np.abs(self._shocks).max()])
         if self.factors == 1 and x.shape[-1:] != (1,):
             return x[..., None]
         if x.shape[-1:] != (self.factors,):

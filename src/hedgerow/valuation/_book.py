@@ -190,6 +190,7 @@ def _totals(
         extrapolation=pd.Series(totals, dtype=float, name="total"),
         method=method(table.claim.crediting),
         _dues=(table.claim, nodes, weights),
+        _reversions=table.model._reversions,
     )
 
 

@@ -46,6 +46,8 @@ class BookValuation(Result):
     method: str
     # The plan's terms, the payout dates and today's balances paid at each: enough to value the book again.
     _dues: tuple[CashBalance, Floats, Floats]
+    # The model's mean reversions, which say what its factors are.
+    _reversions: Floats
 
     @property
     def duration(self) -> float:

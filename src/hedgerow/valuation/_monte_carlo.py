@@ -136,6 +136,7 @@ def _valuation(
         delta_variance_reduction=found.variance_reductions[1 : 1 + n],
         paths=blocks.paths,
         seed=blocks.seed,
+        _reversions=model._reversions,
     )
 
 

@@ -29,6 +29,7 @@ def value_account(
         np.tensordot(weights, factors.gammas, 1),
         factor_names(model),
         method(claim.crediting),
+        _reversions=model._reversions,
     )
 
 
@@ -55,7 +56,8 @@ def value_bond(bond: Bond, model: RateModel) -> Valuation:
     values, loadings = amounts * np.exp(model.curve._log_discount(times)), model._bond_loadings(times)
     gamma = (loadings.T * values) @ loadings
     price = float(values.sum())
-    return Valuation(price, 1e-14 * price, -values @ loadings, gamma, factor_names(model), "closed form")
+    delta, names = -values @ loadings, factor_names(model)
+    return Valuation(price, 1e-14 * price, delta, gamma, names, "closed form", _reversions=model._reversions)
 
 
 def bond_at(bond: Bond, time: float) -> Bond:

@@ -1,6 +1,6 @@
 """The value of one claim, with its sensitivities."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
 
@@ -22,6 +22,8 @@ class Valuation(Result):
     gamma: Floats
     factors: tuple[str, ...]
     method: str
+    # A rate model's mean reversions, which say what its factors are.
+    _reversions: Floats | None = field(default=None, kw_only=True)
 
     def summary(self) -> str:
         figures = {"value": money(self.value), "error": f"{self.error:.1e}"}

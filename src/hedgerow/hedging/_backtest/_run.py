@@ -19,7 +19,7 @@ from hedgerow.hedging._backtest._liability import Plan, conditions
 from hedgerow.hedging._backtest._models import ModelRule, Refit, figures_by_start, models_on
 from hedgerow.hedging._backtest._months import Fill, Month, MonthEnds, equity_on, month_ends
 from hedgerow.hedging._backtest._result import Backtest
-from hedgerow.hedging._hedge import Kind, default_maturities, matching_amounts
+from hedgerow.hedging._hedge import Kind, default_maturities, matching_amounts, warn_of_offsets
 from hedgerow.market._history import CurveHistory
 from hedgerow.market._rate_models import RateModel
 from hedgerow.mortality._exits import Exits
@@ -115,6 +115,7 @@ def backtest(
             growth = np.column_stack([growth, stock[life][1:] / stock[life][:-1]])
             amounts = fixed_mix(values[0], paid, growth, np.array([1 - share, share]))
         ledgers.append(ledger(values, paid, amounts, growth, instruments.cash_growth(start), terms, cost))
+    warn_of_offsets(np.array([each.amounts for each in ledgers]), np.array([each.value for each in ledgers]))
 
     assumptions = {
         "plan": f"{months} months of {crediting}",
@@ -149,7 +150,7 @@ def _terms(maturities: Iterable[float | None] | None, months: int, needed: int |
     if maturities is None:
         years = [[30] if needed is None else default_maturities(due, needed) for due in left / 12]
         return np.array(np.rint(12 * np.array(years)), np.intp)
-    if not isinstance(maturities, Iterable):
+    if not np.iterable(maturities) or isinstance(maturities, str):
         raise InputError(f"maturities must be a list of years, not {maturities!r}")
     terms = [
         left if years is None else np.full(months, _whole_months("a maturity", years)) for years in maturities
