@@ -42,6 +42,7 @@ def drifting(date, curve):
         (hr.Crediting.spot(), g2, {"refit": "start"}),
         (hr.Crediting.par(floor=0.05, frequency=2), drifting, LEAVERS),
         (hr.Crediting.par(5, cap=0.046, frequency=2, fixing="end"), drifting, {"refit": "start"}),
+        (hr.Crediting.par(floor=0.05), hull_white, LEAVERS),
         (hr.Crediting.fixed(0.04), hull_white, {"bonds": "coupon"}),
     ],
 )
@@ -158,6 +159,22 @@ def test_no_step_looks_ahead(crediting, options):
     assert past.sum() == 7 + 6 + 5
     assert real[past].equals(imagined[past])
     assert (real["accumulated_error"] != imagined["accumulated_error"])[~past].all()
+
+
+def test_dates_valued_together_do_not_affect_each_other():
+    """Later curves that need a finer grid leave the earlier figures as they were."""
+    claim, model = (
+        hr.CashBalance(1, hr.Crediting.par(5, floor=0.045, frequency=4)),
+        hr.HullWhite(HISTORY.curve(), 0.02, 0.02),
+    )
+    far = YIELDS + 0.1
+    far.iloc[14:] = YIELDS.iloc[14:]
+    real, imagined = (
+        hr.backtest(claim, hr.CurveHistory(yields), model, last="2000-08", tol=1e-8).monthly
+        for yields in (far, YIELDS + 0.1)
+    )
+    past = real["date"] < YIELDS.index[14]
+    assert real[past].equals(imagined[past])
 
 
 def test_the_model_is_asked_once_for_each_date_in_order():

@@ -70,18 +70,25 @@ def expected_accounts(
 def _on_grid(
     crediting: Crediting, model: RateModel, legs: Legs, curves: CurveSet, tol: float
 ) -> tuple[Floats, Floats]:
-    """Refine the grid until two in a row agree. Their gap is several times the finer one's error."""
+    """Refine the grid until two in a row agree. Their gap is several times the finer one's error.
+
+    Each family of curves keeps the first grid that is fine enough for it, whatever the others need.
+    """
     lattice = Lattice.of(model, legs)
     spacing = 0.6 if crediting.floor is None and crediting.cap is None else 0.28
     coarse, fine = expected_on_grids(crediting, model, lattice, curves, [spacing, spacing / _REFINEMENT])
+    kept, gaps, unsettled = np.empty_like(fine), np.empty_like(fine), np.ones(curves.count, bool)
     for level in count(2):
         if not (np.isfinite(fine) & (fine > 0)).all():
             raise ConvergenceError(
                 f"{crediting} has no finite positive value in this model: check its volatilities"
             )
-        gaps = np.abs(coarse / fine - 1)
-        if gaps.max() <= tol:
+        np.copyto(kept, fine, where=unsettled)
+        np.copyto(gaps, np.abs(coarse / fine - 1), where=unsettled)
+        widest = gaps.reshape(len(gaps), curves.families, -1).max(axis=(0, 2))
+        if widest.max() <= tol:
             break
+        unsettled = np.repeat(widest > tol, curves.count // curves.families)
         coarse, (fine,) = (
             fine,
             expected_on_grids(crediting, model, lattice, curves, [spacing / _REFINEMENT**level]),
@@ -90,7 +97,7 @@ def _on_grid(
     by_date = np.argsort(legs.horizons)
     errors = np.empty(len(gaps))
     errors[by_date] = np.maximum.accumulate(gaps[by_date, 0])
-    return legs.log_known[:, None] + np.log(fine), errors + _EDGES
+    return legs.log_known[:, None] + np.log(kept), errors + _EDGES
 
 
 def _continuous_on_grid(

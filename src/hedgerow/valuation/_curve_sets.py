@@ -12,11 +12,16 @@ from hedgerow.market._rate_models import RateModel
 
 @dataclass(frozen=True)
 class CurveSet:
-    """`log_discounts(t)` gives log P(0, t) with `count` curves on a last axis. They may bend at `joints`."""
+    """`log_discounts(t)` gives log P(0, t) with `count` curves on a last axis. They may bend at `joints`.
+
+    The curves fall into `families` runs of equal length. Those of one family share a grid, so that their
+    differences are smooth.
+    """
 
     log_discounts: Callable[[Floats], Floats]
     count: int
     joints: tuple[float, ...]
+    families: int = 1
 
     @classmethod
     def of(cls, curves: Sequence[Curve]) -> "CurveSet":
@@ -29,11 +34,7 @@ class CurveSet:
     @classmethod
     def in_states(cls, model: RateModel, states: Floats) -> "CurveSet":
         """The model's curve if its factors jumped today to each row of `states`."""
-        return cls(
-            lambda t: model.curve._log_discount(t)[..., None] - model._bond_loadings(t) @ states.T,
-            len(states),
-            model.curve._whole.joints(),
-        )
+        return cls.of([model.curve]).after_jumps(model, states)
 
     @classmethod
     def with_key_rates_up(cls, curve: Curve, tenors: Floats, rise: float) -> "CurveSet":
@@ -45,6 +46,17 @@ class CurveSet:
             return logs
 
         return cls(log_discounts, len(tenors), (*curve._whole.joints(), *tenors))
+
+    def after_jumps(self, model: RateModel, states: Floats) -> "CurveSet":
+        """A family for each curve: what it becomes if the model's factors jump to each row of `states`."""
+
+        def log_discounts(t: Floats) -> Floats:
+            logs: Floats = (
+                self.log_discounts(t)[..., None] - (model._bond_loadings(t) @ states.T)[..., None, :]
+            )
+            return logs.reshape(*t.shape, self.count * len(states))
+
+        return CurveSet(log_discounts, self.count * len(states), self.joints, self.count)
 
     def __add__(self, other: "CurveSet") -> "CurveSet":
         return CurveSet(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,7 +15,7 @@ from hedgerow.market._curve import Curve
 from hedgerow.market._rate_models import G2, HullWhite, RateModel
 from hedgerow.valuation._accounts import expected_accounts
 from hedgerow.valuation._curve_sets import CurveSet
-from hedgerow.valuation._factors import account_factors
+from hedgerow.valuation._factors import Jumps, finite_values
 from hedgerow.valuation._index import credited_rate, log_growth
 from hedgerow.valuation._rate_claims import account_at
 
@@ -35,9 +35,11 @@ class Plan:
     tol: float
     ages: Ints
     payouts: Ints
-    # The account with nothing yet earned, at each point in a crediting period, and which one each pair is at.
-    phases: tuple[CashBalance, ...]
+    # The account with nothing yet earned, at each point in a crediting period, and its distinct horizons.
+    phases: tuple[tuple[CashBalance, Floats], ...]
+    # By pair: its phase, and its place among those horizons.
     phase_of: Ints
+    horizon_of: Ints
 
     @classmethod
     def of(cls, claim: CashBalance, dues: Ints, chances: Floats, kind: Kind, tol: float) -> Plan:
@@ -45,41 +47,44 @@ class Plan:
         bare = replace(claim, current_rate=0.0 if claim.crediting._fixes_ahead else None)
         accounts = [account_at(bare, age / 12) for age in range(dues[-1])]
         elapsed = np.round([account.elapsed for account in accounts], 9)
-        _, firsts, phase_of = np.unique(elapsed, return_index=True, return_inverse=True)
-        phases = tuple(accounts[first] for first in firsts)
-        return cls(claim, dues, chances, kind, tol, ages, payouts, phases, phase_of[ages])
+        _, firsts, phase_at = np.unique(elapsed, return_index=True, return_inverse=True)
+        phases, phase_of, horizon_of = [], phase_at[ages], np.empty_like(ages)
+        for phase, first in enumerate(firsts):
+            own = phase_of == phase
+            months, horizon_of[own] = np.unique(dues[payouts[own]] - ages[own], return_inverse=True)
+            phases.append((accounts[first], months / 12))
+        return cls(claim, dues, chances, kind, tol, ages, payouts, tuple(phases), phase_of, horizon_of)
 
     @property
     def months(self) -> int:
         return int(self.dues[-1])
 
-    def pairs(self, youngest: int, oldest: int) -> slice:
-        """The pairs of these ages, and of those between."""
-        return slice(*self.ages.searchsorted([youngest, oldest + 1]))
+    def figures(self, model: RateModel, curves: Sequence[Curve], on: Ints, pairs: Ints) -> Floats:
+        """For each of `pairs`, with the model's parameters on the curve numbered `on`, a row of figures.
 
-    def figures(self, model: RateModel, pairs: slice) -> Floats:
-        """By pair: the value of 1 that earns the rates not yet known, and then its relative sensitivities."""
-        result = np.empty((len(self.ages[pairs]), 1 + conditions(model, self.kind)))
-        for account, horizons, members, place in self._by_phase(pairs):
-            found = account_factors(account, model, horizons, self.tol)
-            relative = sensitivities(found.deltas, found.gammas, self.kind) / found.values[:, None]
-            result[members] = np.column_stack([found.values, relative])[place]
+        They are the value of 1 that earns the rates not yet known, and then its relative sensitivities.
+        """
+        result = np.empty((len(pairs), 1 + conditions(model, self.kind)))
+        jumps, table = Jumps.of(self.claim.crediting, model), _MonthlyTable(curves, self._reach)
+        for phase in np.unique(self.phase_of[pairs]):
+            (account, horizons), rows = self.phases[phase], np.flatnonzero(self.phase_of[pairs] == phase)
+            used, family = np.unique(on[rows], return_inverse=True)
+            jumped = table.curve_set(used).after_jumps(model, jumps.states)
+            logs = self._log_values(account, model, horizons, jumped).reshape(len(horizons), len(used), -1)
+            logs = logs[self.horizon_of[pairs[rows]], family]
+            result[rows, 0] = finite_values(logs[:, 0])
+            result[rows, 1:] = sensitivities(*jumps.derivatives(logs), self.kind)
         return result
 
     def certain_values(self, curves: Sequence[Curve]) -> Floats:
         """The values of `figures` by pair and curve, if rates were sure to follow their forwards."""
-        still, curve_set = HullWhite(curves[0], a=0, sigma=0), CurveSet.of(curves)
+        still = HullWhite(curves[0], a=0, sigma=0)
+        curve_set = _MonthlyTable(curves, self._reach).curve_set(np.arange(len(curves)))
         result = np.empty((len(self.ages), len(curves)))
-        for account, horizons, members, place in self._by_phase(slice(None)):
-            logs = expected_accounts(account, still, horizons, curve_set, self.tol).logs
-            result[members] = np.exp(logs + curve_set.log_discounts(horizons))[place]
+        for phase, (account, horizons) in enumerate(self.phases):
+            own = self.phase_of == phase
+            result[own] = np.exp(self._log_values(account, still, horizons, curve_set))[self.horizon_of[own]]
         return result
-
-    def figures_held(self, model: RateModel, curves: Sequence[Curve]) -> Floats:
-        """`figures` for all pairs, with the model's parameters on the curve of each age."""
-        return np.concatenate(
-            [self.figures(on_curve(model, curve), self.pairs(age, age)) for age, curve in enumerate(curves)]
-        )
 
     def known_growth(self, index: Floats) -> tuple[Floats, Floats]:
         """What 1 has grown to at the rates known: by pair, and by payout when it is made.
@@ -113,13 +118,34 @@ class Plan:
             np.bincount(self.dues, amounts * final).astype(np.float64),
         )
 
-    def _by_phase(self, pairs: slice) -> Iterator[tuple[CashBalance, Floats, Ints, Ints]]:
-        """Each phase's account and horizons, the pairs that are at it, and the horizon of each of those."""
-        horizons, phase_of = (self.dues[self.payouts[pairs]] - self.ages[pairs]) / 12, self.phase_of[pairs]
-        for phase in np.unique(phase_of):
-            members = np.flatnonzero(phase_of == phase)
-            distinct, place = np.unique(horizons[members], return_inverse=True)
-            yield self.phases[phase], distinct, members, place
+    @property
+    def _reach(self) -> int:
+        """The months of each curve that a valuation reads."""
+        return self.months + math.ceil(12 * self.claim.crediting.term)
+
+    def _log_values(
+        self, account: CashBalance, model: RateModel, horizons: Floats, curves: CurveSet
+    ) -> Floats:
+        return expected_accounts(account, model, horizons, curves, self.tol).logs + curves.log_discounts(
+            horizons
+        )
+
+
+class _MonthlyTable:
+    """Curves whose discount factors at whole months are computed once, as every phase asks for them again."""
+
+    def __init__(self, curves: Sequence[Curve], months: int) -> None:
+        self.curves, self.logs = curves, CurveSet.of(curves).log_discounts(np.arange(months + 1) / 12)
+
+    def curve_set(self, chosen: Ints) -> CurveSet:
+        plain, logs = CurveSet.of([self.curves[i] for i in chosen]), self.logs[:, chosen]
+
+        def log_discounts(t: Floats) -> Floats:
+            months = np.rint(12 * t)
+            whole = np.abs(12 * t - months).max(initial=0) < 1e-10
+            return logs[months.astype(np.intp)] if whole else plain.log_discounts(t)
+
+        return replace(plain, log_discounts=log_discounts)
 
 
 def conditions(model: RateModel, kind: Kind) -> int:

@@ -18,6 +18,8 @@ from hedgerow.market._rate_models import RateModel
 ModelRule: TypeAlias = RateModel | Callable[[pd.Timestamp, Curve], RateModel]
 Refit: TypeAlias = Literal["monthly", "start"]
 
+_CURVES_AT_ONCE = 64
+
 
 def models_on(rule: ModelRule, dates: Sequence[pd.Timestamp], curves: Sequence[Curve]) -> list[RateModel]:
     """The model of each date. The user's function runs here and in order, so it need not pickle."""
@@ -45,46 +47,63 @@ def models_on(rule: ModelRule, dates: Sequence[pd.Timestamp], curves: Sequence[C
 
 def figures_by_start(
     plan: Plan, models: Sequence[RateModel], curves: Sequence[Curve], refit: Refit, executor: Executor | None
-) -> Iterator[Floats]:
-    """`Plan.figures` of all pairs, for each start in turn. `curves` are those of every date but the last."""
+) -> Floats:
+    """`Plan.figures` as (start, pair, figure). `curves` are those of every date but the last."""
     if refit == "monthly":
         curves = [model.curve for model in models]
-    starts = len(curves) - plan.months + 1
-    if plan.claim.crediting._lognormal:
-        return _from_parts(plan, models, curves, plan.ages * (refit == "monthly"), executor)
-    if refit == "start":
-        lives = [(models[start], curves[start : start + plan.months]) for start in range(starts)]
-        return _mapped(plan.figures_held, lives, executor)
+    starts = np.arange(len(curves) - plan.months + 1)[:, None]
+    dates = starts + plan.ages
+    firsts, place = _distinct(models)
+    distinct = [models[first] for first in firsts]
+    fitted = place[dates if refit == "monthly" else np.broadcast_to(starts, dates.shape)]
+    method = _from_parts if plan.claim.crediting._lognormal else _on_grids
+    return method(plan, distinct, fitted, curves, dates, executor)
 
-    # All plans alive on a date share its model, so one pass values them all.
-    live = [plan.pairs(date - starts + 1, date) for date in range(len(models))]
-    by_date = list(_mapped(plan.figures, list(zip(models, live, strict=True)), executor))
-    # Where each date's pair 0 would stand, with the dates laid end to end.
-    origins = np.cumsum([len(figures) for figures in by_date]) - [pairs.stop for pairs in live]
-    everything = np.concatenate(by_date)
-    return (everything[origins[start + plan.ages] + np.arange(len(plan.ages))] for start in range(starts))
+
+def _on_grids(
+    plan: Plan,
+    models: Sequence[RateModel],
+    fitted: Ints,
+    curves: Sequence[Curve],
+    dates: Ints,
+    executor: Executor | None,
+) -> Floats:
+    """A grid depends on the parameters alone, so the dates that share them are valued in one pass.
+
+    `fitted` and `dates` number the model and the curve of each start and pair.
+    """
+    # Continuous crediting takes its time steps from all the curves of a pass.
+    together = _CURVES_AT_ONCE if plan.claim.crediting._period else 1
+    passes = (fitted * len(curves) + dates // together).ravel()
+    order = np.argsort(passes, kind="stable")
+
+    def arguments(rows: Ints) -> tuple[Any, ...]:
+        used, on = np.unique(dates.flat[rows], return_inverse=True)
+        return models[fitted.flat[rows[0]]], [curves[date] for date in used], on, rows % len(plan.ages)
+
+    work = [arguments(rows) for rows in np.split(order, np.flatnonzero(np.diff(passes[order])) + 1)]
+    figures = np.concatenate(list(_mapped(plan.figures, work, executor)))
+    return figures[np.argsort(order)].reshape(*dates.shape, -1)
 
 
 def _from_parts(
     plan: Plan,
     models: Sequence[RateModel],
+    fitted: Ints,
     curves: Sequence[Curve],
-    model_ages: Ints,
+    dates: Ints,
     executor: Executor | None,
-) -> Iterator[Floats]:
+) -> Floats:
     """A closed form is a factor from the curve times one from the parameters, which set the sensitivities.
 
-    So each curve and each set of parameters is valued once. A pair uses the model of its `model_ages`.
+    So each curve and each set of parameters is valued once.
     """
     flat, pairs = Curve.flat(0), np.arange(len(plan.ages))
-    firsts, place = _distinct(models)
-    parts = [(on_curve(models[first], flat), slice(None)) for first in firsts]
-    from_parameters = np.array(list(_mapped(plan.figures, parts, executor)))
+    work = [(model, [flat], 0 * pairs, pairs) for model in models]
+    figures: Floats = np.array(list(_mapped(plan.figures, work, executor)))[fitted, pairs]
     certain = plan.certain_values([*curves, flat])
-    for start in range(len(curves) - plan.months + 1):
-        figures = from_parameters[place[start + model_ages], pairs]
-        figures[:, 0] *= certain[pairs, start + plan.ages] / certain[:, -1]
-        yield figures
+    figures[..., 0] *= certain[pairs, dates] / certain[:, -1]
+    return figures
 
 
 def _distinct(models: Sequence[RateModel]) -> tuple[Ints, Ints]:
