@@ -165,25 +165,33 @@ def roll_back_linear(
 ):
     """Fill `values` back from its last entry, for a claim proportional to the wage.
 
-    values[t] = flows[t] + cover(growth × values[t + 1]), with leaving[t] brought in as `rule` says.
+    values[t] = flows[t] + cover(growth × values[t + 1]), with leaving[t] brought in as `rule` says. A cover
+    scales with its payoffs, so two solves serve every period in which an exit does not cut across them.
     """
     cdef Simplex s
     cdef Py_ssize_t t, k
-    cdef double price
+    cdef double price, dearest, cheapest, lowest = INFINITY, highest = 0, value = values[flows.shape[0]]
     cdef double[::1] payoffs = growth.copy()
-    cdef bint solved = True
+    cdef bint solved
     with nogil:
         prepare(&s, points, priority, basis, inverse)
+        solved = solve(&s, &growth[0])
+        dearest = s.portfolio[0]
+        for k in range(s.states):
+            payoffs[k] = -growth[k]
+            lowest, highest = min(lowest, growth[k]), max(highest, growth[k])
+        solved &= solve(&s, &payoffs[0])
+        cheapest = -s.portfolio[0]
         for t in range(flows.shape[0] - 1, -1, -1):
-            for k in range(s.states):
-                payoffs[k] = growth[k] * values[t + 1]
-                if rule == IN_ANY_STATE:
-                    payoffs[k] = max(payoffs[k], leaving[t])
-            solved &= solve(&s, &payoffs[0])
-            price = s.portfolio[0]
-            if rule == IF_DEARER:
-                price = max(price, leaving[t])
-            elif rule == IF_CHEAPER:
+            price = value * (dearest if value > 0 else cheapest)
+            if rule == IF_CHEAPER:
                 price = min(price, leaving[t])
-            values[t] = flows[t] + price
+            elif rule == IN_ANY_STATE and (lowest * value < leaving[t]) != (highest * value < leaving[t]):
+                for k in range(s.states):
+                    payoffs[k] = max(growth[k] * value, leaving[t])
+                solved &= solve(&s, &payoffs[0])
+                price = s.portfolio[0]
+            elif rule != NEVER:
+                price = max(price, leaving[t])
+            value = values[t] = flows[t] + price
     return solved

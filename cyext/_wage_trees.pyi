@@ -8,10 +8,9 @@ def roll_back_paths(
     moves: _Ints,
     weights: _Floats,
     factors: _Floats,
-    size: int,
+    first_wages: _Floats,
     flows: _Floats,
     later: _Floats,
-    wages: _Floats,
     values: _Floats,
 ) -> None: ...
 def roll_back_lattice(

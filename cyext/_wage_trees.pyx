@@ -105,25 +105,27 @@ def roll_back_paths(
     const Py_ssize_t[:, ::1] moves,
     const double[:, ::1] weights,
     const double[::1] factors,
-    Py_ssize_t size,
+    const double[::1] first_wages,
     const double[::1] flows,
     const double[::1] later,
-    double[::1] wages,
     double[::1] values,
 ):
-    """The same on a tree of paths, through a period for each of `flows`, back to a date of `size` nodes.
+    """The same on a tree of paths, through a period for each of `flows`, back to the `first_wages`.
 
-    The newest move varies slowest. `wages` starts with those of the first date, and has room for the
-    last date but one. Every date's wages are a multiple of the start of that one array.
+    The newest move varies slowest, so every date's wages are a multiple of the start of one array.
     """
     cdef Measures measures = Measures(moves.shape[0], moves.shape[1], &moves[0, 0], &weights[0, 0])
-    cdef Py_ssize_t t, i, move, _, count = factors.shape[0]
+    cdef Py_ssize_t t, i, move, _, count = factors.shape[0], size = first_wages.shape[0]
     cdef const double* source = &later[0]
     cdef double ratio
     cdef Py_ssize_t* offsets = <Py_ssize_t*>malloc(count * sizeof(Py_ssize_t))
-    if offsets == NULL:
+    cdef double* wages = <double*>malloc(later.shape[0] // count * sizeof(double))
+    if offsets == NULL or wages == NULL:
+        free(offsets)
+        free(wages)
         raise MemoryError
     with nogil:
+        memcpy(wages, &first_wages[0], size * sizeof(double))
         for move in range(count):
             offsets[move] = move
         for _ in range(flows.shape[0] - 1):
@@ -135,11 +137,12 @@ def roll_back_paths(
         for t in range(flows.shape[0] - 1, -1, -1):
             roll_back_run(
                 &measures, source, size * count, offsets, size,
-                &wages[0], flows[t] * factors[0] ** t, &values[0], size, size,
+                wages, flows[t] * factors[0] ** t, &values[0], size, size,
             )
             source = &values[0]
             size //= count
     free(offsets)
+    free(wages)
 
 
 def fill_paths(

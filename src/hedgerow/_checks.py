@@ -113,6 +113,16 @@ def instance(name: str, value: object, kind: type[T], description: str) -> T:
     return value
 
 
+def spelling(name: str, columns: Collection[Any], optional: Collection[str]) -> None:
+    """Refuse a table in which an optional column seems to be there under another heading."""
+    for wanted in optional:
+        for column in () if wanted in columns else columns:
+            if wanted in str(column).lower().replace(" ", "_"):
+                raise InputError(
+                    f"{name} has the column {column!r} but no {wanted!r}: rename it, or drop it to go without"
+                )
+
+
 def settle(frozen: Any, **values: object) -> None:
     """Store checked values on a frozen dataclass, from its `__post_init__`."""
     assert values.keys() <= {field.name for field in fields(frozen)}

@@ -189,6 +189,13 @@ def test_states_that_nearly_tie(gap):
     assert outcomes.surplus(hedge.cost, outcomes.amounts(hedge)).min() > -1e-9
 
 
+@pytest.mark.parametrize("move", [1e-7, 1e-4])
+def test_a_stock_that_barely_moves_still_covers_every_path(move):
+    tree = replace(TREE, rate=0.03, stock=(1.03 + 3 * move, 1.03, 1.03 - move), wage=(1.3, 0.7, 0.9))
+    row = hr.compare_strategies([hr.superhedge(HIGHEST, tree)]).table.iloc[0]
+    assert (row["worst"], row["shortfall_probability"]) == pytest.approx((0, 0), abs=1e-11)
+
+
 @pytest.mark.parametrize("unit", [0, 1e-12, 1e15])
 def test_scales_with_the_wage(unit):
     for claim in (PENSION, HIGHEST):

@@ -123,6 +123,10 @@ def test_an_empty_membership_costs_nothing():
         ({"wage": ()}, "wage must list"),
         ({"wage": (1.02, np.nan, 1)}, r"wage\[1\] must be finite"),
         ({"wage": (0.02, 0, -0.01)}, r"wage\[1\] must be above 0"),
+        (
+            {"stock": pd.Series({"up": 1.1, "down": 0.9}), "wage": pd.Series({"down": 1, "up": 1.1})},
+            "wage and stock have the same labels in different orders",
+        ),
         ({"rate": 1}, "looks like percent"),
         ({"spot": 0}, "spot must be above 0"),
         ({"probabilities": (0.4, 0.4, 0.4)}, "sum to 1"),
@@ -183,6 +187,11 @@ def book(**columns):
         (lambda: hr.exit_thresholds(PENSION, TREE), "needs an exit_benefit"),
         (lambda: book(wage=[1]), "column 'service'"),
         (lambda: book(wage=[1, 1], service=[1, 2.5]), r"service\[1\] must be a whole number"),
+        (lambda: book(wage=[1], service=[1], Accrued=[5]), "'Accrued' but no 'accrued'"),
+        (
+            lambda: hr.superhedge(hr.FinalWageClaim(1, [0] * 200, abs), hr.WageTree(-0.99, [0.01], [1])),
+            "overflows",
+        ),
         (lambda: book(wage=[1], service=[21]), "at most 20"),
         (lambda: hr.superhedge_book([PENSION, 3], TREE), r"members\[1\] must be"),
     ],

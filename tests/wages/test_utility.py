@@ -243,5 +243,8 @@ def test_bad_utility_arguments(changes, message):
 
 
 def test_compared_strategies_share_a_tree(strategies):
+    plain = hr.superhedge(SHORT, replace(TREE, probabilities=None))
+    means = hr.compare_strategies([plain, strategies[0]]).table["mean"]
+    assert means.iloc[0] == means.iloc[1] > 0
     with pytest.raises(hr.InputError, match="share one tree"):
         hr.compare_strategies([*strategies, hr.superhedge(SHORT, NEGATIVE)])

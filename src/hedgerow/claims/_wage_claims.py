@@ -25,23 +25,20 @@ ExitBenefit: TypeAlias = Literal["frozen", "accrued"]
 class _Contributory:
     wage: float
     contribution_rates: ArrayLike
+    # What is paid in and what is earned at each date, per unit of wage. These are arrays, and not fields.
+    _contributions: Floats
+    _factors: Floats
 
     @property
     def periods(self) -> int:
         """N, the number of periods to retirement."""
-        return len(self._rates)
-
-    @property
-    def _rates(self) -> tuple[float, ...]:
-        assert isinstance(self.contribution_rates, tuple)
-        return self.contribution_rates
+        return len(self._contributions) - 1
 
     def _settle_contributions(self) -> None:
-        _checks.settle(
-            self,
-            wage=_checks.number("wage", self.wage, at_least=0),
-            contribution_rates=tuple(_contribution_rates(self.contribution_rates).tolist()),
-        )
+        wage = _checks.number("wage", self.wage, at_least=0)
+        rates = _contribution_rates(self.contribution_rates)
+        _checks.settle(self, wage=wage, contribution_rates=tuple(rates.tolist()))
+        vars(self).update(_contributions=np.append(rates, 0.0), _factors=np.zeros(len(rates) + 1))
 
 
 @dataclass(frozen=True)
@@ -72,6 +69,7 @@ class WagePension(_Contributory):
                 "benefit_factors must have one entry more than contribution_rates, as nothing is paid in at "
                 f"retirement: {self.periods + 1} for {self.periods} periods, not {len(factors)}"
             )
+        self._factors[:] = factors
         _checks.settle(
             self,
             benefit_factors=tuple(factors.tolist()),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
-from itertools import combinations
+from itertools import combinations, product
 from typing import NamedTuple
 
 import numpy as np
@@ -39,7 +39,7 @@ class Simplex(NamedTuple):
     @classmethod
     def start(cls, points: Floats, basis: Ints) -> Simplex:
         # Of equally cheap hedges, this order picks the one that is exact in the first gain's best state.
-        priority = np.argsort(np.argsort(points[:, min(1, len(basis) - 1)], kind="stable"))
+        priority = points[:, min(1, len(basis) - 1)].argsort(kind="stable").argsort()
         return cls(points, priority, basis, np.ascontiguousarray(np.linalg.inv(points[basis].T), np.float64))
 
     def solve(self, payoffs: Floats, last_basis: Ints | None = None) -> Floats:
@@ -64,14 +64,12 @@ class Step:
     def __init__(self, cash: float, stock: Floats, wage: Floats, where: str) -> None:
         self.cash, self.stock, self.wage = cash, stock.T, wage
         # The distinct wage factors, and the one that each state brings.
-        self.factors, self.moves = np.unique(wage, return_inverse=True)
+        self.factors = np.array(sorted(set(wage.tolist())))
+        self.moves = self.factors.searchsorted(wage)
         # The discounted gain on each unit of money in an asset, as (state, asset).
-        self.excess: Floats = self.stock / cash - 1
+        self.excess: Floats = (self.stock - cash) / cash
         self.excess[np.abs(self.excess) < _SAME_GROWTH] = 0
-        _, sizes, directions = np.linalg.svd(self.excess / math.sqrt(len(wage)), full_matrices=False)
-        kept = sizes > _SAME_GROWTH * max(1.0, sizes[0])
-        signs = np.where(directions[kept, 0] < 0, -1.0, 1.0)
-        self._portfolios: Floats = directions[kept] * (signs / sizes[kept])[:, None]
+        self._portfolios = _independent_portfolios(self.excess)
         self.gains: Floats = self.excess @ self._portfolios.T
         self.simplex = self._start_simplex(where)
 
@@ -82,7 +80,8 @@ class Step:
 
     def amounts(self, positions: Floats) -> Floats:
         """The money in each asset. Where assets are redundant, it has the least sum of squares."""
-        return positions @ self._portfolios
+        amounts: Floats = positions.dot(self._portfolios)
+        return amounts
 
     @cached_property
     def extreme_measures(self) -> Measures | None:
@@ -90,6 +89,8 @@ class Step:
         points = self.simplex.points
         if math.comb(*points.shape) > _MOST_BASES:
             return None
+        if points.shape[1] == 2:
+            return self._straddles()
         bases = np.array(list(combinations(range(len(points)), points.shape[1])))
         bases = bases[np.linalg.matrix_rank(points[bases]) == points.shape[1]]
         weights = np.linalg.inv(points[bases])[:, 0]
@@ -100,10 +101,30 @@ class Step:
         first = np.unique(supports, axis=0, return_index=True)[1]
         return Measures(self.moves[bases[first]], weights[first] / self.cash)
 
+    def _straddles(self) -> Measures:
+        """With one risk, a corner is a state that gains nothing, or a loss paired with a gain."""
+        states = list(zip(self.moves.tolist(), self.gains[:, 0].tolist(), strict=True))
+        corners = [((move, move), (1.0, 0.0)) for move, gain in states if not gain]
+        corners += [
+            ((down, up), (gain / (gain - loss), loss / (loss - gain)))
+            for (down, loss), (up, gain) in product(states, states)
+            if loss < 0 < gain
+        ]
+        moves, weights = zip(*corners, strict=True)
+        return Measures(np.array(moves, np.intp), np.array(weights) / self.cash)
+
     def _start_simplex(self, where: str) -> Simplex:
         """Find a martingale measure, and check that one weights every state: else there is arbitrage."""
         states = len(self.gains)
-        points = np.column_stack([np.ones(states), self.gains])
+        points = np.ones((states, 1 + len(self._portfolios)))
+        points[:, 1:] = self.gains
+        if len(self._portfolios) == 1:
+            # With one risk the outermost states carry a measure, unless they lie on one side of 0.
+            worst, best = self.gains.argmin(), self.gains.argmax()
+            loss, gain = -self.gains.item(worst), self.gains.item(best)
+            if min(loss, gain) < _NO_WEIGHT * max(loss, gain):
+                raise self._arbitrage(np.array([gain - loss]), where)
+            return Simplex.start(points, np.array([worst, best]))
         on_extra_state = np.append(np.zeros(states), 1.0)
 
         # An extra state opposite some independent ones makes a measure. Then take its weight away.
@@ -145,6 +166,19 @@ def require_solved(solved: bool) -> None:
         raise ConvergenceError(
             "the one-period hedge did not converge: some states or assets are nearly, but not exactly, alike"
         )
+
+
+def _independent_portfolios(excess: Floats) -> Floats:
+    """Rows of money by asset, whose gains are orthogonal with a mean square of 1."""
+    states, assets = excess.shape
+    if assets == 1:
+        size = math.hypot(*excess[:, 0].tolist()) / math.sqrt(states)
+        return np.array([[1 / size]]) if size > _SAME_GROWTH else np.zeros((0, 1))
+    _, sizes, directions = np.linalg.svd(excess / math.sqrt(states), full_matrices=False)
+    kept = sizes > _SAME_GROWTH * max(1.0, sizes[0])
+    signs = np.where(directions[kept, 0] < 0, -1.0, 1.0)
+    portfolios: Floats = directions[kept] * (signs / sizes[kept])[:, None]
+    return portfolios
 
 
 def _independent_rows(matrix: Floats) -> Ints:

@@ -37,6 +37,7 @@ class WageTree:
     # One for each period, or a single one for all.
     _steps: tuple[Step, ...] = field(init=False, repr=False, compare=False)
     _periods: int | None = field(init=False, repr=False, compare=False)
+    _spots: Floats = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         spot = _checks.array("spot", self.spot, above=0)
@@ -49,6 +50,7 @@ class WageTree:
         }
         if self.probabilities is not None:
             given["probabilities"] = _checks.array("probabilities", self.probabilities, above=0)
+        _check_order({name: getattr(self, name) for name in ("spot", *given)})
         periods = _count_periods(given, spot)
         if self.probabilities is not None:
             totals = np.ravel(given["probabilities"].sum(axis=-1))
@@ -59,6 +61,7 @@ class WageTree:
             **{name: _nested(values) for name, values in given.items()},
             spot=_nested(spot),
             _periods=periods,
+            _spots=spot.flatten(),
             _steps=_make_steps(given["rate"], given["stock"], given["wage"], spot.size, periods),
         )
 
@@ -73,19 +76,25 @@ class WageTree:
         return self._periods
 
     @property
-    def _spots(self) -> Floats:
-        return np.array(self.spot, ndmin=1)
-
-    @property
     def _assets(self) -> list[str]:
         return [f"stock {i}" for i in range(len(self.spot))] if isinstance(self.spot, tuple) else ["stock"]
 
     def _by_asset(self, values: Floats) -> Any:
         """A figure for each asset, shaped as `spot` is."""
-        return values if isinstance(self.spot, tuple) else float(values[0])
+        return values if isinstance(self.spot, tuple) else values.item(0)
+
+    def _shares(self, amounts: Floats) -> Any:
+        """The shares that so much money buys today, shaped as `spot` is."""
+        return amounts.item() / self.spot if isinstance(self.spot, float) else amounts / self._spots
 
     def _first_steps(self, periods: int) -> tuple[Step, ...]:
         return self._steps * periods if self._periods is None else self._steps[:periods]
+
+    def _cash(self, periods: int) -> Floats:
+        """The growth of cash in each of the first periods."""
+        if self._periods is not None:
+            return np.array([step.cash for step in self._steps[:periods]])
+        return np.full(periods, self._steps[0].cash)
 
     def _chances(self, periods: int) -> Floats:
         """The real-world probabilities, as (period, state)."""
@@ -93,6 +102,18 @@ class WageTree:
             raise InputError("this needs the chance of each state: give the WageTree its probabilities")
         given = np.array(self.probabilities)
         return np.broadcast_to(given / given.sum(axis=-1, keepdims=True), (periods, self.states))
+
+
+def _check_order(given: dict[str, object]) -> None:
+    """Figures are matched by position, so pandas objects must not list the same labels in two orders."""
+    seen: dict[frozenset[object], tuple[str, list[object]]] = {}
+    for name, values in given.items():
+        for labels in map(list, getattr(values, "axes", ())):
+            first, order = seen.setdefault(frozenset(labels), (name, labels))
+            if labels != order:
+                raise InputError(
+                    f"{name} and {first} have the same labels in different orders: sort them alike"
+                )
 
 
 def _count_periods(given: dict[str, Floats], spot: Floats) -> int | None:
@@ -121,17 +142,19 @@ def _make_steps(
     rate: Floats, stock: Floats, wage: Floats, assets: int, periods: int | None
 ) -> tuple[Step, ...]:
     """A step for each period. Periods that are alike share one."""
-    count, states = periods or 1, wage.shape[-1]
-    rates = np.broadcast_to(rate, count)
-    stocks = np.broadcast_to(stock.reshape(-1, assets, states), (count, assets, states))
-    wages = np.broadcast_to(wage, (count, states))
+    states = wage.shape[-1]
+    stock = stock.reshape(-1, assets, states)
+    if periods is None:
+        return (Step(1 + float(rate), stock[0].copy(), wage.copy(), ""),)
+    rates = np.broadcast_to(rate, periods)
+    stocks = np.broadcast_to(stock, (periods, assets, states))
+    wages = np.broadcast_to(wage, (periods, states))
     known: dict[tuple[float, bytes, bytes], Step] = {}
     steps = []
-    for t in range(count):
+    for t in range(periods):
         key = float(rates[t]), stocks[t].tobytes(), wages[t].tobytes()
         if key not in known:
-            where = "" if periods is None else f" in period {t}"
-            known[key] = Step(1 + key[0], stocks[t].copy(), wages[t].copy(), where)
+            known[key] = Step(1 + key[0], stocks[t].copy(), wages[t].copy(), f" in period {t}")
         steps.append(known[key])
     return tuple(steps)
 

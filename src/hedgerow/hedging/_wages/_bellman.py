@@ -81,13 +81,15 @@ def power_optimum(liability: Liability, capital: float, aversion: float, tol: fl
         tables = _cushion_tables(liability, aversion, logs)
         rule = Rule(liability, "power", np.full(liability.periods, aversion), liability.all_values, tables)
         sure = growth * cushion * math.exp(tables.by_date[0][0, 1, below])
+        # Two grids can agree at one cushion by chance, so they are compared at those about it too.
+        nearby = tables.by_date[0][0, 1, below + 2**level * np.arange(-4, 5)]
         amounts = rule.amounts(Walk.today(capital))
         if before is not None:
-            error = abs(sure - before[0])
+            error = sure * np.abs(nearby - before[0]).max()
             moved = np.abs(amounts - before[1]).max() / max(np.abs(amounts).max(), cushion)
             if (change := max(error / sure, moved)) <= tol:
                 return Optimum(rule, sure, float(error))
-        before = sure, amounts
+        before = nearby, amounts
     raise ConvergenceError(
         f"the optimum for power utility still moved by {change:.1e} on the finest grid, above tol={tol:g}"
     )
@@ -109,5 +111,5 @@ def _prepare(liability: Liability) -> tuple[Liability, Floats, Floats]:
     """The liability with a node for each wage, the growth of cash to retirement, and the probabilities."""
     liability = on_lattice(liability)
     require_room(liability.nodes, "the optimal strategy")
-    growth = np.array([step.cash for step in reversed(liability.steps)]).cumprod()[::-1]
+    growth = liability.tree._cash(liability.periods)[::-1].cumprod()[::-1]
     return liability, growth, liability.tree._chances(liability.periods)

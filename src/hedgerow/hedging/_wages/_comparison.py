@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -82,10 +82,13 @@ def compare_strategies(
     stays to retirement.
     """
     named = _named(strategies)
-    first = next(iter(named.values()))._liability
+    # A superhedge needs no probabilities, so its tree may lack those of the others.
+    first = min((s._liability for s in named.values()), key=lambda each: each.tree.probabilities is None)
     tree, periods = first.tree, first.periods
     for name, strategy in named.items():
-        if (strategy._liability.tree, strategy._liability.periods) != (tree, periods):
+        own = strategy._liability.tree
+        same = own == tree or own == replace(tree, probabilities=None)
+        if not same or strategy._liability.periods != periods:
             raise InputError(
                 f"the strategies must share one tree and one number of periods; {name!r} does not"
             )

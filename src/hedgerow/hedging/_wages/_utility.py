@@ -73,17 +73,17 @@ def myopic_strategy(
     InfeasibleError. At a later node where wealth cannot, the fund holds the period's cheapest cover.
     """
     liability, capital = _check(claim, tree, capital, utility)
+    _checks.choice("net_of_contributions", net_of_contributions, (True, False))
     aversions = _checks.array("risk_aversion", risk_aversion, above=0)
     if aversions.shape not in ((), (liability.periods,)):
         raise InputError(
             f"risk_aversion must be one number, or one for each of {liability.periods} periods, "
             f"not shape {aversions.shape}"
         )
-    units = np.array([1.0 if utility == "power" else step.cash for step in liability.steps])
+    units = np.ones(liability.periods) if utility == "power" else tree._cash(liability.periods)
     rule = Rule(liability, utility, aversions * units, _expected_values(liability, net_of_contributions))
     if utility == "power":
-        needed = liability.cover(0, rule.targets[1], np.zeros(1, np.intp))[0][0]
-        needed += liability.flows[0] * liability.nodes.wage
+        needed = liability.flows[0] * liability.nodes.wage + liability.cover_today(rule.targets[1])[0]
         hint = "" if net_of_contributions else ". Set net_of_contributions=True to count later contributions"
         _require_capital(capital, needed, aversions.flat[0], "the cover of next period's liability", hint)
     return _strategy(rule, capital, True, None, None)
@@ -151,6 +151,5 @@ def _expected_values(liability: Liability, net: bool) -> list[Floats]:
 def _strategy(
     rule: Rule, capital: float, myopic: bool, sure: float | None, error: float | None
 ) -> UtilityStrategy:
-    tree = rule.liability.tree
-    shares = tree._by_asset(rule.amounts(Walk.today(capital))[0] / tree._spots)
+    shares = rule.liability.tree._shares(rule.amounts(Walk.today(capital))[0])
     return UtilityStrategy(capital, shares, rule.liability, rule.utility, myopic, sure, error, rule)

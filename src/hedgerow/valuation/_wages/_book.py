@@ -139,6 +139,7 @@ def _from_table(members: pd.DataFrame, scheme: WagePension) -> _Membership:
     for name in ("wage", "service"):
         if name not in members:
             raise InputError(f"members needs a column {name!r}, and has only {list(members.columns)}")
+    _checks.spelling("members", members.columns, ["accrued"])
     wages = _checks.array("wage", members["wage"], ndim=1, at_least=0)
     service = _checks.array("service", members["service"], ndim=1, at_least=0, at_most=scheme.periods)
     served = service.astype(np.intp)
@@ -148,7 +149,7 @@ def _from_table(members: pd.DataFrame, scheme: WagePension) -> _Membership:
     accrued = _checks.array("accrued", members.get("accrued", np.zeros(len(members))), ndim=1, at_least=0)
     # Costs are proportional to the wage, so one claim serves all members with the same service.
     present = np.bincount(served) > 0
-    factors, rates = np.array(scheme.benefit_factors), np.array(scheme.contribution_rates)
+    factors, rates = scheme._factors, scheme._contributions[:-1]
     claims = [
         replace(scheme, wage=1.0, benefit_factors=factors[past:], contribution_rates=rates[past:])
         for past in np.flatnonzero(present)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import groupby
@@ -24,6 +25,7 @@ ExitRisk: TypeAlias = Literal["any", "independent", "choice"]
 _NEVER, _IN_ANY_STATE, _IF_DEARER, _IF_CHEAPER = range(4)
 # Payoffs, over nodes and states, in one call of a kernel.
 _CHUNK = 65_536
+_OVERFLOW = "the liability overflows: wages outgrow cash for too many periods"
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +93,20 @@ class Liability:
             positions[leaving > prices] = 0
         return (np.maximum if rule == _IF_DEARER else np.minimum)(prices, leaving), positions
 
+    def cover_today(self, later: Floats) -> tuple[float, Floats]:
+        """The same at the one node of date 0. On a small tree this is much of the work, so it is direct."""
+        if self.leaving is None and isinstance(self.nodes, PathTree):
+            portfolio = self.steps[0].simplex.solve(
+                (later.take(self.steps[0].moves) / self.steps[0].cash)[None]
+            )
+            price, positions = portfolio.item(0), portfolio[0, 1:]
+        else:
+            prices, each = self.cover(0, later, np.zeros(1, np.intp))
+            price, positions = prices.item(), each[0]
+        if not math.isfinite(price):
+            raise InputError(_OVERFLOW)
+        return price, positions
+
     def _exit_rule(self, sign: int) -> int:
         if self.leaving is None:
             return _NEVER
@@ -99,11 +115,15 @@ class Liability:
         # A member's choice works against the fund in the lower bound too.
         return _IF_CHEAPER if self.exits == "choice" and sign < 0 else _IF_DEARER
 
-    def _runs(self, start: int, end: int) -> Iterator[tuple[Step, int, int]]:
+    def _runs(self, start: int, end: int) -> list[tuple[Step, int, int]]:
         """Each run of periods that are alike, from the last: its step, its first date and its last."""
+        if self.tree._periods is None and start < end:
+            return [(self.steps[0], start, end)]
+        runs = []
         for step, alike in groupby(reversed(self.steps[start:end])):
-            yield step, (first := end - len(list(alike))), end
+            runs.append((step, first := end - len(list(alike)), end))
             end = first
+        return runs
 
     def _linear_values(self, sign: int) -> Floats:
         values = np.empty(self.periods + 1)
@@ -124,7 +144,7 @@ class Liability:
                 )
                 require_solved(solved)
         if not np.isfinite(values).all():
-            raise InputError("the liability overflows: wages outgrow cash for too many periods")
+            raise InputError(_OVERFLOW)
         return values
 
     def _roll_back(self, nodes: Lattice | PathTree, later: Floats, start: int, end: int, sign: int) -> Floats:

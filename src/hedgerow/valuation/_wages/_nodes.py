@@ -10,7 +10,7 @@ import math
 from bisect import bisect
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from functools import reduce
+from functools import cached_property, reduce
 from itertools import accumulate
 from operator import mul
 from typing import TypeAlias
@@ -34,7 +34,11 @@ class ScaledNode:
     """One node a date, for a claim proportional to the wage. It has today's wage, and values scale."""
 
     def __init__(self, steps: Sequence[Step], wage: float) -> None:
-        self.steps, self.wage, self.sizes = steps, wage, (1,) * (len(steps) + 1)
+        self.steps, self.wage = steps, wage
+
+    @cached_property
+    def sizes(self) -> Sequence[int]:
+        return (1,) * (len(self.steps) + 1)
 
     def wages(self, time: int) -> Floats:
         return np.array([self.wage])
@@ -134,7 +138,9 @@ class PathTree:
         self.sizes = list(accumulate(map(len, self.factors), mul, initial=1))
 
     def wages(self, time: int) -> Floats:
-        return reduce(_expand, self.factors[:time], np.array([self.wage]))
+        if not time:
+            return np.array([self.wage])
+        return reduce(_expand, self.factors[1:time], self.wage * self.factors[0])
 
     def known_wages(self, time: int) -> Iterator[Floats]:
         """The wages up to `time` as (node, date), a block at a time."""
@@ -152,11 +158,7 @@ class PathTree:
         return np.ones(len(wage_growth))
 
     def roll_back(self, measures: Measures, start: int, flows: Floats, later: Floats, space: Floats) -> None:
-        wages = np.empty(self.sizes[start + len(flows) - 1])
-        wages[: self.sizes[start]] = self.wages(start)
-        _wage_trees.roll_back_paths(
-            *measures, self.factors[start], self.sizes[start], flows, later, wages, space
-        )
+        _wage_trees.roll_back_paths(*measures, self.factors[start], self.wages(start), flows, later, space)
 
 
 Nodes: TypeAlias = ScaledNode | Lattice | PathTree

@@ -1,6 +1,6 @@
 """Turn a claim's terms into a Liability. It holds numbers only, so it pickles whatever the claim held."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 from typing import get_args
 
@@ -11,7 +11,6 @@ from hedgerow import _checks
 from hedgerow._checks import Floats
 from hedgerow._errors import InputError
 from hedgerow.claims._wage_claims import FinalWageClaim, WageClaim, WagePathClaim, WagePension
-from hedgerow.market._wage_step import Step
 from hedgerow.market._wage_tree import WageTree
 from hedgerow.valuation._wages._liability import ExitRisk, Liability
 from hedgerow.valuation._wages._nodes import Lattice, PathTree, ScaledNode, require_room
@@ -59,15 +58,11 @@ def resolve_staying(claim: WageClaim, tree: WageTree) -> Liability:
 
 def resolve_checked(claim: WageClaim, tree: WageTree, exits: ExitRisk) -> Liability:
     """Resolve a claim on the first periods of a tree."""
-    steps = tree._first_steps(claim.periods)
-    contributions = np.array((*claim._rates, 0.0))
+    steps, contributions = tree._first_steps(claim.periods), claim._contributions
     if isinstance(claim, WagePension):
-        benefits = _benefits(claim, steps)
-        owed = (
-            None
-            if claim.exit_benefit is None
-            else claim.wage * _exit_factors(claim, benefits, steps)[:, None]
-        )
+        benefits, owed = _benefits(claim, tree), None
+        if claim.exit_benefit is not None:
+            owed = claim.wage * _exit_factors(claim, benefits, tree)[:, None]
         node = ScaledNode(steps, claim.wage)
         return Liability(tree, steps, node, benefits, contributions, claim.wage * benefits[-1:], owed, exits)
 
@@ -79,7 +74,7 @@ def resolve_checked(claim: WageClaim, tree: WageTree, exits: ExitRisk) -> Liabil
             _evaluate("exit_benefit", partial(claim.exit_benefit, t), nodes, t) for t in range(len(steps))
         ]
     final = _evaluate("payoff", claim.payoff, nodes, len(steps))
-    return Liability(tree, steps, nodes, np.zeros(len(contributions)), contributions, final, leaving, exits)
+    return Liability(tree, steps, nodes, claim._factors, contributions, final, leaving, exits)
 
 
 def on_lattice(liability: Liability) -> Liability:
@@ -93,21 +88,24 @@ def on_lattice(liability: Liability) -> Liability:
     )
 
 
-def _benefits(pension: WagePension, steps: Sequence[Step]) -> Floats:
+def _benefits(pension: WagePension, tree: WageTree) -> Floats:
     """Each factor as the equal payment at its own date."""
-    factors: Floats = np.array(pension.benefit_factors)
-    if pension.revaluation is not None:
-        lead = (1 + pension.revaluation) / np.array([step.cash for step in reversed(steps)])
-        factors[:-1] *= lead.cumprod()[::-1]
+    if pension.revaluation is None:
+        return pension._factors
+    factors, lead = pension._factors.copy(), (1 + pension.revaluation) / tree._cash(pension.periods)
+    # An overflow is refused with the value that it spoils.
+    with np.errstate(over="ignore"):
+        np.multiply(factors[:-1], lead[::-1].cumprod()[::-1], out=factors[:-1], where=factors[:-1] > 0)
     return factors
 
 
-def _exit_factors(pension: WagePension, benefits: Floats, steps: Sequence[Step]) -> Floats:
+def _exit_factors(pension: WagePension, benefits: Floats, tree: WageTree) -> Floats:
     """What a member who leaves in (t, t + 1] gains on their last wage, valued at t + 1."""
-    factors = benefits[1:].tolist()
-    if pension.exit_benefit == "frozen":
-        for t in range(len(factors) - 1, 0, -1):
-            factors[t - 1] += factors[t] / steps[t].cash
+    if pension.exit_benefit == "accrued":
+        return benefits[1:]
+    factors, cash = benefits[1:].tolist(), tree._cash(pension.periods).tolist()
+    for t in range(len(factors) - 1, 0, -1):
+        factors[t - 1] += factors[t] / cash[t]
     return np.array(factors)
 
 
@@ -125,7 +123,11 @@ def _amounts(name: str, returned: object, wages: Floats) -> Floats:
     """What a user's function returned, if it is a finite amount for each node."""
     try:
         amounts = np.asarray(returned)
-        if amounts.dtype.kind not in "fiubO" or np.ma.is_masked(returned) or returned is None:
+        if (
+            amounts.dtype.kind not in "fiubO"
+            or returned is None
+            or (amounts is not returned and np.ma.is_masked(returned))
+        ):
             raise TypeError
         amounts = amounts.astype(np.float64, copy=False)
     except (TypeError, ValueError, OverflowError):
@@ -137,7 +139,7 @@ def _amounts(name: str, returned: object, wages: Floats) -> Floats:
             f"{name} must return one amount for each {each}: given shape {wages.shape}, it returned shape "
             f"{amounts.shape} and not {(len(wages),)}"
         )
-    if not (finite := np.isfinite(amounts)).all():
+    if np.count_nonzero(finite := np.isfinite(amounts)) < len(amounts):
         node = finite.argmin()
         where = np.array2string(wages[node], precision=6, threshold=8, separator=", ")
         found = "NaN" if np.isnan(amounts[node]) else amounts[node]

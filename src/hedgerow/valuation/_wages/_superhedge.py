@@ -37,7 +37,7 @@ class Superhedge(WageStrategy):
 
     @cached_property
     def lower_bound(self) -> float:
-        """The subhedging value. With less capital, the fund cannot avoid some chance of a deficit."""
+        """The subhedging value: the least of the claim's net values that are free of arbitrage."""
         return 0.0 - float(self._liability.values(0, sign=-1)[0])
 
     def distance(self, capital: ArrayLike) -> Any:
@@ -122,7 +122,7 @@ def superhedge(claim: WageClaim, tree: WageTree, exits: ExitRisk = "any") -> Sup
 def hedge_liability(liability: Liability) -> Superhedge:
     tree = liability.tree
     if not liability.periods:
-        return Superhedge(float(liability.final[0]), tree._by_asset(0 * tree._spots), liability)
-    prices, positions = liability.cover(0, liability.values(1), np.zeros(1, np.intp))
-    cost = liability.flows.item(0) * liability.nodes.wage + prices.item()
-    return Superhedge(cost, tree._by_asset(liability.steps[0].amounts(positions[0]) / tree._spots), liability)
+        return Superhedge(float(liability.final[0]), tree._shares(0 * tree._spots), liability)
+    price, positions = liability.cover_today(liability.values(1))
+    cost = liability.flows.item(0) * liability.nodes.wage + price
+    return Superhedge(cost, tree._shares(liability.steps[0].amounts(positions)), liability)

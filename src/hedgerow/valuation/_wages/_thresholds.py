@@ -36,7 +36,7 @@ def exit_thresholds(pension: WagePension, tree: WageTree) -> pd.DataFrame:
     break_even = leaving / np.array([dearest[step] for step in liability.steps])
     exact = rates + np.ravel(replace(liability, leaving=None).all_values)[1:] - break_even
     sufficient = exact.copy()
-    cash = np.array([step.cash for step in liability.steps])
+    cash = tree._cash(pension.periods)
     sufficient[:-2] = liability.benefits[1:-2] + (leaving / cash)[1:-1] - break_even[:-2]
     return pd.DataFrame(
         {"contribution_rate": rates, "sufficient": sufficient, "exact": exact},
