@@ -16,6 +16,7 @@ from hedgerow._results import describe, money
 from hedgerow.claims._wage_claims import WageClaim
 from hedgerow.market._wage_tree import WageTree
 from hedgerow.optim import _convex
+from hedgerow.optim._surplus._measures import CVaR
 from hedgerow.valuation._wages._liability import Liability
 from hedgerow.valuation._wages._resolve import check_claim, resolve_staying
 from hedgerow.valuation._wages._strategy import WageStrategy, Walk, advance, all_paths, final_surplus
@@ -27,6 +28,11 @@ if TYPE_CHECKING:
 MOST_PATHS = 200_000
 # The simplex method is exact, but with more paths than this an interior point is much faster.
 _MOST_SIMPLEX_PATHS = 10_000
+_TIGHT = {
+    "primal_feasibility_tolerance": 1e-9,
+    "dual_feasibility_tolerance": 1e-10,
+    "small_matrix_value": 1e-12,
+}
 # Beside a typical loss, one below this is within the tolerance of the solvers.
 _NO_LOSS = 1e-6
 
@@ -61,7 +67,7 @@ class ShortfallHedge(WageStrategy):
             "cost of the superhedge": money(self.full_cost),
             **self._share_figures(),
             "expected shortfall": money(self.expected_shortfall),
-            f"{100 * self.level:g}% CVaR": money(self.cvar),
+            str(CVaR(self.level)): money(self.cvar),
             "chance of a shortfall": f"{self.shortfall_probability:.2%}",
             "largest shortfall": money(self.max_shortfall),
         }
@@ -101,11 +107,9 @@ def shortfall_hedge(
     `max_shortfall` beside it.
     """
     _checks.choice("risk", risk, get_args(Risk))
-    capital, level = _checks.number("capital", capital), _checks.number("level", level, at_least=0, below=1)
-    periods, states = (
-        check_claim("claim", claim).periods,
-        _checks.instance("tree", tree, WageTree, "a WageTree").states,
-    )
+    capital, level = _checks.number("capital", capital), CVaR(level).level
+    periods = check_claim("claim", claim).periods
+    states = _checks.instance("tree", tree, WageTree, "a WageTree").states
     if periods * math.log(states) > math.log(MOST_PATHS):
         raise InputError(
             f"{states} states over {periods} periods make too many paths to optimise: the limit is "
@@ -125,12 +129,12 @@ def shortfall_hedge(
     losses = full.losses(amounts)
     losses[np.abs(losses) < superhedge._rounding(capital)] = 0
     shortfalls = np.maximum(losses, 0)
-    figures = {"expected_shortfall": float(chances @ shortfalls), "cvar": _cvar(losses, chances, level)}
+    figures = {"expected_shortfall": float(chances @ shortfalls), "cvar": CVaR(level)._value(losses, chances)}
     if (error := abs(figures[risk] - optimum)) > 1e-5 * max(full.unit, abs(optimum)):
         raise ConvergenceError(f"the solve is inaccurate: its strategy misses its optimum by {money(error)}")
     return ShortfallHedge(
         capital,
-        tree._by_asset(amounts[0] / tree._spots),
+        tree._shares(amounts[0]),
         liability,
         risk,
         level,
@@ -223,7 +227,7 @@ def _solve(
             )
             for sign, bound in ((-1, lows[asset]), (1, highs[asset])):
                 if np.isfinite(bound):
-                    constraints[name].append(sign * held[:, asset] <= sign * lever * bound * base)
+                    constraints[name].append(sign / lever * held[:, asset] <= sign * bound * base)
 
     losses = full.deficits / full.unit - full.growth[-1] * traded[nodes:]
     if level is None:
@@ -232,26 +236,27 @@ def _solve(
         threshold = cp.Variable()
         objective = threshold + chances @ cp.pos(losses - threshold) / (1 - level)
     paths = len(chances)
-    solver = cp.HIGHS if paths <= _MOST_SIMPLEX_PATHS else cp.CLARABEL
+    options = {"solver": cp.HIGHS, **_TIGHT} if paths <= _MOST_SIMPLEX_PATHS else {"solver": cp.CLARABEL}
     try:
         # The chance of one path is small beside the solver's tolerances, so scale the objective up.
         optimum = (
-            _convex.solve(cp.Minimize(paths * objective), constraints, what="strategy", solver=solver) / paths
+            _convex.solve(cp.Minimize(paths * objective), constraints, what="strategy", **options) / paths
         )
     except UnboundedError:
         raise UnboundedError(
-            f"the {level:.4g} CVaR falls without end as positions grow, because the tree's probabilities are "
-            "far from any martingale measure: raise the level, or give position limits"
+            f"the {CVaR(level or 0)} falls without end as positions grow, because the tree's probabilities "
+            "are far from any martingale measure: raise the level, or give position limits"
         ) from None
     return held.value * (full.unit / lever), optimum * full.unit
 
 
 def _bounds(name: str, pair: Limits, tree: WageTree) -> tuple[Floats, Floats]:
-    if not isinstance(pair, tuple | list | np.ndarray) or len(pair) != 2:
+    if not isinstance(pair, tuple | list | np.ndarray) or not np.iterable(pair) or len(pair) != 2:
         raise InputError(f"{name} must be a pair (low, high), not {pair!r}")
     sides, assets = [], len(tree._assets)
     for side, default in zip(pair, (-np.inf, np.inf), strict=True):
-        values = _checks.array(name, default if side is None else side, infinite=True)
+        listed = [default if x is None else x for x in side] if isinstance(side, list | tuple) else side
+        values = _checks.array(name, default if listed is None else listed, infinite=True)
         if values.shape not in ((), (assets,)):
             raise InputError(f"each side of {name} must be one number, or one for each of {assets} asset(s)")
         sides.append(np.broadcast_to(values, assets))
@@ -260,8 +265,3 @@ def _bounds(name: str, pair: Limits, tree: WageTree) -> tuple[Floats, Floats]:
         asset = empty.argmax()
         raise InputError(f"{name} leave no room for {tree._assets[asset]}: {low[asset]:g} to {high[asset]:g}")
     return low, high
-
-
-def _cvar(losses: Floats, chances: Floats, level: float) -> float:
-    threshold = np.quantile(losses, level, weights=chances, method="inverted_cdf")
-    return float(threshold + chances @ np.maximum(losses - threshold, 0) / (1 - level))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -47,7 +48,9 @@ class CVaR(Risk):
         _checks.settle(self, level=level)
 
     def __str__(self) -> str:
-        return f"{100 * self.level:g}% CVaR"
+        # Each leading 9 takes a digit more, so that a level near 1 does not read as 100%.
+        digits = 6 + max(0, int(-math.log10(1 - self.level)) - 2)
+        return f"{100 * self.level:.{min(digits, 16)}g}% CVaR"
 
     def _size(self, loss: Floats, probabilities: Floats) -> float:
         return tail_of(loss, probabilities, 1 - self.level).size

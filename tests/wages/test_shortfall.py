@@ -65,6 +65,12 @@ def test_weight_limits_bind_on_the_fund_as_it_stands():
     assert (min(weights), max(weights)) == pytest.approx((0.1, 0.3))
 
 
+def test_limits_hold_on_a_stock_that_barely_moves():
+    tree = replace(TREE, stock=(1.01 + 3e-7, 1.01, 1.01 - 3e-7))
+    with pytest.raises(hr.InfeasibleError, match="weight_limits"):
+        optim.shortfall_hedge(CLAIM, tree, capital=-100, weight_limits=(0, 0.6))
+
+
 def test_in_a_complete_market_the_loss_falls_on_the_dearest_path():
     tree = hr.WageTree(0.01, (1.04, 0.98), (1.02, 0.99), probabilities=(0.6, 0.4))
     hedge = optim.shortfall_hedge(CLAIM, tree, capital=hr.superhedge(CLAIM, tree).cost - 5)
@@ -100,7 +106,7 @@ def test_the_hedge_pickles_and_joins_a_comparison():
     table = hr.compare_strategies([hedge, hr.superhedge(CLAIM, TREE)], capital=COST - 10).table
     assert hedge.expected_shortfall == pytest.approx(table["expected_shortfall"].iloc[0])
     assert hedge.expected_shortfall < table["expected_shortfall"].iloc[1]
-    assert "expected shortfall" in hedge.summary()
+    assert "99.999999% CVaR" in optim.shortfall_hedge(CLAIM, TREE, capital=COST, level=1 - 1e-8).summary()
 
 
 def test_failures_name_their_cause():
