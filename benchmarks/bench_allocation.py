@@ -2,10 +2,10 @@
 
 The fund is the base case of the thesis: ten years, risk aversion 5, a ratio of 1.1 and a floor of 1.05. One
 Bellman step is timed beside its twin, which is the same algorithm, and errors are the largest difference in
-value. Whole recursions with stock and cash are timed beside a plain grid search in NumPy and QuantEcon's
-sparse `DiscreteDP`, each from the parameters on. Both search up to the rule's boundary, with 400 states, 60
-weights and 32 nodes, and hedgerow uses its coarsest grid. Errors are those of the certainty equivalent. The
-whole call also solves a finer grid for its error, and the problem with no rule for the loss rate.
+value. The whole call with stock and cash is timed beside a plain grid search in NumPy and QuantEcon's sparse
+`DiscreteDP`, each from the parameters on. Both search up to the rule's boundary, with 400 states, 60 weights
+and 32 nodes. Errors are those of the certainty equivalent. Hedgerow solves two grids, to estimate its error,
+and also finds the loss rate and the shortfall, which the others do not.
 """
 
 from dataclasses import replace
@@ -16,7 +16,7 @@ import hedgerow as hr
 from benchmarks.harness import Race, Reading, measure, peak_megabytes, threads
 from benchmarks.twins import bellman, grid_search
 from hedgerow import optim
-from hedgerow.optim._allocation._programme import GRIDS, Solution, _nodes
+from hedgerow.optim._allocation._programme import _nodes
 
 STOCK_AND_CASH = hr.Economy(0.03, hr.Equity(0.1468, 0.343))
 FULL = hr.Economy(
@@ -35,23 +35,17 @@ def one_step(case, result, states):
     solution, problem = result._solution, result._solution.problem
     x, y = np.linspace(0.001, 0.4, states), np.zeros(states)
     year = problem.years[4]
-    arrays = solution.outcomes[5].value, *_nodes(solution.grid), year.segments, year.fallback
+    arrays = solution._tables(5), *_nodes(solution.grid), year.segments, year.fallback
     lists = [array.tolist() for array in (*arrays, np.column_stack([x, y, problem.share(x, y)]))]
-    ours = measure(lambda: solution.choose(4, x, y).value)
-    twin = measure(lambda: [found[0] for found in bellman.search(solution._terms(4), *lists)])
+    ours = measure(lambda: solution.choose(4, x, y).outcome.value)
+    twin = measure(lambda: [found[0] for found in bellman.step(solution._terms(4), *lists)])
     error = np.abs(ours.result - twin.result).max()
     return Race(
         f"Bellman step, {case}, {states} states", ours.seconds, "pure Python", twin.seconds, error, 0, 200
     )
 
 
-def recursions(exact):
-    def coarsest():
-        problem = replace(exact._solution.problem)
-        value = Solution.solve(problem, GRIDS[0]).choose(0, np.array([problem.start]), np.zeros(1)).value
-        return 1.1 * np.exp(value[0])
-
-    ours = measure(coarsest)
+def whole_calls(exact):
     whole = measure(lambda: optim.yearly_allocation(FUND, STOCK_AND_CASH, RULE).certainty_equivalent)
     terms = 1.1, 1.05, 0.025, 0.1468, 0.343, 5, 10
     for name, search, target in (
@@ -60,9 +54,8 @@ def recursions(exact):
     ):
         search(*terms, (16, 4, 4))  # Numba compiles on the first call.
         theirs = measure(lambda search=search: search(*terms, (400, 60, 32)))
-        for case, timing, goal in (("recursion", ours, target), ("whole call", whole, None)):
-            errors = (abs(one.result - exact.certainty_equivalent) for one in (timing, theirs))
-            yield Race(f"Stock and cash, {case}", timing.seconds, name, theirs.seconds, *errors, goal)
+        errors = (abs(one.result - exact.certainty_equivalent) for one in (whole, theirs))
+        yield Race("Stock and cash, whole call", whole.seconds, name, theirs.seconds, *errors, target)
 
 
 def run():
@@ -72,7 +65,7 @@ def run():
     yield one_step("full market", one_state.result, 32)
     alone = measure(two_states)
     yield one_step("two state variables", alone.result, 16)
-    yield from recursions(exact)
+    yield from whole_calls(exact)
     solution, x = alone.result._solution, np.linspace(0.001, 0.4, 1024)
     for case, call in (("Bellman step", lambda: solution.choose(4, x, 0 * x)), ("Whole call", two_states)):
         single = measure(call, 2).seconds

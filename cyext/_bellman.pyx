@@ -34,16 +34,24 @@ from hedgerow.cyext._simd cimport (
     vsqrt,
 )
 
+
+cdef extern from "_stencil.h" nogil:
+    void gather_four "hr_gather_four"(const double* table, vec first, vec* out)
+
 cdef enum:
     REACH = 6  # standard deviations that the quadrature covers, and that must keep the surplus above 0
     BATCH = 32  # nodes of the quadrature that are held at once
-    CELLS = 4  # of the first search along a segment
+    CELLS = 4  # of the first search along a segment; half as many where there are many paths
     COARSE = 8  # cells of the first search across paths
-    COLUMNS = 9  # of a segment: 3 coefficients of the mean, 3 of the variance, 2 of the covariance, and a 1
+    COLUMNS = 9  # 3 coefficients of a segment's mean, 3 of its variance, 2 of its covariance, and a count
 
 cdef double TINY = 1e-150
 # A log funding ratio this close to a boundary is on it.
 cdef double TOUCH = 1e-12
+# Values this close are as good as each other.
+cdef double FLAT = 1e-10
+# A small step, as a share of a cell.
+cdef double NUDGE = 1e-4
 
 
 cdef struct Year:
@@ -67,6 +75,8 @@ cdef struct Problem:
     const double* along
     const double* across
     Py_ssize_t along_count, long_count, across_count
+    const double* segments
+    Py_ssize_t paths, length
 
 
 cdef struct State:
@@ -77,8 +87,23 @@ cdef struct Segment:
     vec m0, m1, m2, v0, v1, v2, c0, c1
 
 
+cdef struct Moments:
+    vec mean, variance, cross
+    vec shared  # the move in y that goes with one standard deviation of that in x
+
+
+cdef struct Point:
+    vec step, value
+
+
+cdef struct Peak:
+    Point point
+    mask at_start, at_end  # whether that end is as good, so that the next segment may be better
+
+
 cdef struct Best:
-    vec value, step
+    Point point
+    vec path, place
 
 
 cdef inline vec clip(vec x, double low, double high) noexcept nogil:
@@ -87,17 +112,14 @@ cdef inline vec clip(vec x, double low, double high) noexcept nogil:
 
 cdef inline vec cubic(const double* values, vec first, vec u) noexcept nogil:
     """The cubic through four values from `first`, at `u` cells past the first."""
-    cdef vec a = gather(values, first)
-    cdef vec b = gather(values + 1, first)
-    cdef vec c = gather(values + 2, first)
-    cdef vec d = gather(values + 3, first)
+    cdef vec[4] four
+    gather_four(values, first, four)
+    cdef vec a = four[0], b = four[1], c = four[2], d = four[3]
     cdef vec third = (d - a) * (1.0 / 6.0) + (b - c) * 0.5
     return a + u * ((b - a) + (u - 1.0) * ((a + c) * 0.5 - b + (u - 2.0) * third))
 
 
-cdef vec outlook(
-    const Problem* problem, const State* state, vec mean, vec variance, vec cross
-) noexcept nogil:
+cdef vec outlook(const Problem* problem, const State* state, const Moments* m) noexcept nogil:
     """The right side of Bellman's equation for one portfolio, less the certain growth of exp(R).
 
     The factor exp(p R) goes into the measure, which leaves a nearly constant integrand. Two Gauss-Legendre
@@ -108,11 +130,11 @@ cdef vec outlook(
     cdef double per_core = 1 / year.core, per_stretch = 1 / year.stretch, per_spacing = 1 / year.spacing
     cdef bint plane = problem.rows > 1
     cdef vec zero = splat(0.0)
-    cdef vec deviation = vsqrt(vmax(variance, splat(TINY)))
-    cdef vec shared = clip(cross / deviation, -sqrt(year.variance), sqrt(year.variance))
+    cdef vec deviation = vsqrt(vmax(m.variance, splat(TINY)))
+    cdef vec shared = clip(m.shared, -sqrt(year.variance), sqrt(year.variance))
     cdef vec own = vsqrt(vmax(year.variance - shared * shared, zero))
-    cdef vec x_move = mean + power * (variance - cross)
-    cdef vec y_move = year.drift + power * (cross - year.variance)
+    cdef vec x_move = m.mean + power * (m.variance - m.cross)
+    cdef vec y_move = year.drift + power * (m.cross - year.variance)
     cdef vec gap = state.x + x_move - year.centre
     cdef vec split = clip(-gap / deviation, 2 - REACH, REACH - 2)
     cdef vec far = select(less(split, zero), splat(REACH), splat(-REACH))
@@ -168,14 +190,21 @@ cdef vec outlook(
     return reference + (vlog(total / mass) / splat(power) if power else total / mass)
 
 
+cdef inline Moments moments(const Segment* s, vec t) noexcept nogil:
+    cdef Moments m
+    m.mean, m.variance, m.cross = s.m0 + t * (s.m1 + t * s.m2), s.v0 + t * (s.v1 + t * s.v2), s.c0 + t * s.c1
+    # With no risk in x, the limit along the segment keeps the quadrature's own error from jumping.
+    cdef mask risky = less(splat(TINY), m.variance)
+    m.shared = select(risky, m.cross, s.c1) / vsqrt(vmax(select(risky, m.variance, s.v2), splat(TINY)))
+    return m
+
+
 cdef inline vec worth(const Problem* problem, const State* state, const Segment* s, vec t) noexcept nogil:
     """The right side of Bellman's equation at the step t along a segment."""
-    cdef vec mean = s.m0 + t * (s.m1 + t * s.m2)
-    cdef vec variance = s.v0 + t * (s.v1 + t * s.v2)
-    cdef vec cross = s.c0 + t * s.c1
-    cdef vec real_variance = variance - 2.0 * cross + problem.year.variance
-    cdef vec growth = mean - problem.year.drift + 0.5 * problem.year.power * real_variance
-    return growth + outlook(problem, state, mean, variance, cross)
+    cdef Moments m = moments(s, t)
+    cdef vec real_variance = m.variance - 2.0 * m.cross + problem.year.variance
+    cdef vec growth = m.mean - problem.year.drift + 0.5 * problem.year.power * real_variance
+    return growth + outlook(problem, state, &m)
 
 
 cdef vec boundary(const Segment* s, double score, vec slack, double start) noexcept nogil:
@@ -212,23 +241,61 @@ cdef inline Segment in_real_terms(const Year* year, const Segment* s) noexcept n
     return real
 
 
-cdef inline vec try_step(
-    const Problem* problem, const State* state, const Segment* s, vec t, mask wanted, Best* best
+cdef inline Point either(mask first, Point yes, Point no) noexcept nogil:
+    return Point(select(first, yes.step, no.step), select(first, yes.value, no.value))
+
+
+cdef inline Point refine(
+    const Problem* problem,
+    const State* state,
+    const Segment* s,
+    Point a,
+    Point b,
+    Point c,
+    vec probe,
+    mask wanted,
 ) noexcept nogil:
-    cdef vec value = worth(problem, state, s, t)
-    cdef mask better = wanted & less(best.value, value)
-    best.value = select(better, value, best.value)
-    best.step = select(better, t, best.step)
-    return value
+    """The peak between a and c, of which b is the best point so far.
+
+    Each step goes to the peak of the parabola through the three. After one that the parabola foretold badly
+    comes a golden section. From an end, the first step is the share `probe` of the way inward. The end is the
+    peak if a small step is no better.
+    """
+    cdef vec left, right, wider, rise, bend, slope, u, gain, miss
+    cdef mask at_end, better, onward, foretold, settled, trusted = wanted
+    cdef Point new
+    cdef int _
+    for _ in range(60):
+        left, right = b.step - a.step, c.step - b.step
+        at_end = less_equal(vmin(left, right), splat(0.0))
+        wanted = wanted & less(splat(TOUCH), left + right)
+        wanted = wanted & (at_end | less(splat(FLAT), b.value - vmin(a.value, c.value)))
+        if not any_lane(wanted):
+            break
+        rise = (b.value - a.value) / vmax(left, splat(TINY))
+        bend = (rise + (b.value - c.value) / vmax(right, splat(TINY))) / vmax(left + right, splat(TINY))
+        slope, wider = rise - bend * left, select(less(left, right), right, -left)
+        u = select(trusted, 0.5 * slope / vmax(bend, splat(TINY)), 0.382 * wider)
+        u = select(at_end, probe * wider, u)
+        new = Point(b.step + u, worth(problem, state, s, b.step + u))
+        gain = u * (slope - bend * u)
+        miss = vabs(new.value - b.value - gain)
+        foretold = less_equal(miss, 0.3 * gain + FLAT)
+
+        better, onward = wanted & less(b.value, new.value), less(splat(0.0), u)
+        a = either(better, either(onward, b, a), either(wanted & ~onward, new, a))
+        c = either(better, either(onward, c, b), either(wanted & onward, new, c))
+        b = either(better, new, b)
+        settled = ~at_end & trusted & foretold & less(miss, splat(10 * FLAT))
+        wanted = wanted & ~settled & ~(at_end & ~better & less_equal(probe, splat(NUDGE)))
+        trusted, probe = at_end | foretold | ~trusted, splat(NUDGE)
+    return b
 
 
-cdef Best search_segment(
+cdef Peak search_segment(
     const Problem* problem, const State* state, const Segment* s, mask wanted
 ) noexcept nogil:
-    """Search a grid over the part of a segment that is allowed, then ever finer grids around its best."""
-    cdef Best best
-    best.value = splat(-INFINITY)
-    best.step = splat(0.0)
+    """Search a grid over the part of a segment that is allowed, and refine its best."""
     cdef vec low = splat(0.0)
     cdef vec high = splat(1.0)
     cdef Segment real
@@ -240,40 +307,33 @@ cdef Best search_segment(
         low = vmax(low, boundary(&real, REACH, -vlog(state.share), 0))
         high = vmin(high, boundary(&real, REACH, -vlog(state.share), 1))
     wanted = wanted & less_equal(low, high)
+    cdef Peak peak
+    peak.point, peak.at_start, peak.at_end = Point(splat(0.0), splat(-INFINITY)), ~wanted, ~wanted
     if not any_lane(wanted):
-        return best
+        return peak
     low = clip(low, 0, 1)
     high = vmax(low, high)
 
-    cdef vec cell = (high - low) / splat(CELLS)
-    cdef int i, _
-    for i in range(CELLS + 1):
-        try_step(problem, state, s, vmin(low + <double>i * cell, high), wanted, &best)
-
-    # An end is the best if a small step inward is no better.
-    cdef vec before = best.value
-    cdef vec t = vmin(vmax(best.step, low + 1e-4 * cell), high - 1e-4 * cell)
-    cdef mask at_end = less(splat(0.0), vabs(t - best.step)) | less_equal(cell, splat(TOUCH))
-    if any_lane(wanted & at_end):
-        try_step(problem, state, s, t, wanted & at_end, &best)
-        wanted = wanted & (~at_end | less(before, best.value))
-
-    cdef vec left, middle, right, slope, bend, u, miss
-    for _ in range(20):
-        if not any_lane(wanted):
-            break
-        cell = 0.5 * cell
-        t = vmin(vmax(best.step, low + cell), high - cell)
-        left = try_step(problem, state, s, t - cell, wanted, &best)
-        middle = try_step(problem, state, s, t, wanted, &best)
-        right = try_step(problem, state, s, t + cell, wanted, &best)
-        slope = 0.5 * (right - left)
-        bend = middle - 0.5 * (right + left)
-        u = clip(0.5 * slope / vmax(bend, splat(TINY)), -1, 1)
-        miss = try_step(problem, state, s, t + u * cell, wanted, &best) - middle - u * (slope - u * bend)
-        # The search ends once a parabola foretells the value at its own peak.
-        wanted = wanted & less(splat(1e-9), vabs(select(less(vabs(u), splat(1.0)), miss, slope)))
-    return best
+    cdef Point[CELLS + 1] grid
+    cdef int i, cells = CELLS if problem.paths == 1 else CELLS // 2
+    for i in range(cells + 1):
+        grid[i].step = low + (high - low) * (<double>i / cells)
+        grid[i].value = worth(problem, state, s, grid[i].step)
+    cdef Point a = grid[0], b = grid[0], c = grid[1]
+    cdef mask better
+    for i in range(1, cells + 1):
+        better = less(b.value, grid[i].value)
+        a, b = either(better, grid[i - 1], a), either(better, grid[i], b)
+        c = either(better, grid[min(i + 1, cells)], c)
+    # Where the best is an end, the parabola through it and the next two points may peak before the next.
+    cdef mask first = less_equal(b.step, low)
+    cdef vec fall = b.value - select(first, grid[1].value, grid[cells - 1].value)
+    cdef vec bend = b.value - 2.0 * fall - select(first, grid[2].value, grid[cells - 2].value)
+    cdef vec probe = clip(0.5 - fall / vmax(bend, splat(TINY)), NUDGE, 0.5)
+    peak.point = either(wanted, refine(problem, state, s, a, b, c, probe, wanted), peak.point)
+    peak.at_start = less(peak.point.value - FLAT, grid[0].value)
+    peak.at_end = less(peak.point.value - FLAT, grid[cells].value)
+    return peak
 
 
 cdef inline Segment segment_at(const double* segments, vec number) noexcept nogil:
@@ -285,143 +345,130 @@ cdef inline Segment segment_at(const double* segments, vec number) noexcept nogi
     return s
 
 
-cdef void search_path(
-    const Problem* problem,
-    const State* state,
-    const double* segments,
-    Py_ssize_t length,
-    vec path,
-    mask wanted,
-    Best* best,
-    vec* chosen,
+cdef vec search_path(
+    const Problem* problem, const State* state, vec path, bint whole, mask wanted, Best* best
 ) noexcept nogil:
-    cdef Py_ssize_t k
-    cdef vec number
+    """Improve on `best` along a path, and return the most that the path is worth.
+
+    Unless the `whole` path is to be searched, climb from the place of the best segment so far.
+    """
+    cdef vec first = path * <double>problem.length
+    cdef vec last = gather(problem.segments + COLUMNS - 1, first * <double>COLUMNS) - 1.0
+    cdef vec start = splat(0.0) if whole else vmin(best.place, last)
+    cdef vec place = start, most = splat(-INFINITY)
+    cdef mask going = wanted, back = wanted, better
     cdef Segment s
-    cdef Best found
-    cdef mask better
-    for k in range(length):
-        number = path * <double>length + <double>k
-        wanted = wanted & less(splat(0.0), gather(segments + COLUMNS - 1, number * <double>COLUMNS))
-        if not any_lane(wanted):
-            return
-        s = segment_at(segments, number)
-        found = search_segment(problem, state, &s, wanted)
-        better = less(best.value, found.value)
-        best.value = select(better, found.value, best.value)
-        best.step = select(better, found.step, best.step)
-        chosen[0] = select(better, number, chosen[0])
+    cdef Peak peak
+    cdef double direction = 0
+    while any_lane(going):
+        s = segment_at(problem.segments, first + select(going, place, start))
+        peak = search_segment(problem, state, &s, going)
+        most, better = vmax(most, peak.point.value), less(best.point.value, peak.point.value)
+        best.point = either(better, peak.point, best.point)
+        best.path, best.place = select(better, path, best.path), select(better, place, best.place)
+        if not direction:
+            back, direction = wanted & peak.at_start, 1
+        if not whole:
+            going = going & (peak.at_end if direction > 0 else peak.at_start)
+        if direction > 0 and not any_lane(going & less(place, last)):
+            going, place, direction = back, start, -1
+        place = place + direction
+        going = going & less_equal(splat(0.0), place) & less_equal(place, last)
+    return most
 
 
-cdef void decide(
-    const Problem* problem,
-    const State* state,
-    const double* segments,
-    Py_ssize_t paths,
-    Py_ssize_t length,
-    const double* fallback,
-    Best* best,
-    vec* chosen,
-) noexcept nogil:
-    """Search a coarse grid of paths, and then halve the stride around the best."""
-    best.value, best.step, chosen[0] = splat(-INFINITY), splat(0.0), splat(-1.0)
+cdef Best decide(const Problem* problem, const State* state, const double* fallback) noexcept nogil:
+    """Search a coarse grid of paths, and then halve the stride around the best while that matters."""
+    cdef Best best
+    best.point, best.path, best.place = Point(splat(0.0), splat(-INFINITY)), splat(-1.0), splat(0.0)
     cdef mask wanted = less_equal(splat(problem.year.threshold - TOUCH), state.x)
-    cdef Py_ssize_t i, stride = max((paths - 1) // COARSE, 1)
-    cdef vec around, path
-    for i in range((paths - 1) // stride + 1):
-        search_path(problem, state, segments, length, splat(i * stride), wanted, best, chosen)
-    cdef mask unmet = less(chosen[0], splat(0.0))
+    cdef Py_ssize_t i, last = problem.paths - 1, stride = max(last // COARSE, 1)
+    for i in range(last // stride + 1):
+        search_path(problem, state, splat(i * stride), True, wanted, &best)
+    cdef mask unmet = less(best.path, splat(0.0))
+    cdef vec around, path, least
+    wanted = ~unmet
     while stride > 1:
         stride //= 2
-        around = vfloor((chosen[0] + 0.5) / splat(length))
+        around, least = best.path, best.point.value
         for i in range(2):
-            path = clip(around + <double>((2 * i - 1) * stride), 0, paths - 1)
-            search_path(problem, state, segments, length, path, ~unmet, best, chosen)
+            path = around + <double>((2 * i - 1) * stride)
+            least = vmin(least, search_path(problem, state, clip(path, 0, last), False, wanted, &best))
+        wanted = wanted & less(least, best.point.value - FLAT)
     if not any_lane(unmet):
-        return
+        return best
 
     cdef Segment real, s = segment_at(fallback, splat(0.0))
     cdef vec t = splat(0.0)
     if problem.year.subsists:
         real = in_real_terms(&problem.year, &s)
         t = clip(boundary(&real, REACH, -vlog(state.share), 0), 0, 1)
-    try_step(problem, state, &s, t, unmet, best)
+    best.point = either(unmet, Point(t, worth(problem, state, &s, t)), best.point)
+    return best
 
 
-cdef Problem pose(
-    Year year, const double[:, :, ::1] values, const double[:, ::1] along, const double[:, ::1] across
-) noexcept nogil:
-    cdef Problem problem
-    problem.year = year
-    problem.values, problem.rows, problem.cells = &values[0, 0, 0], values.shape[0], values.shape[2] - 1
-    problem.along, problem.along_count = &along[0, 0], along.shape[0]
-    problem.long_count = 2 * along.shape[0] // 3
-    problem.across, problem.across_count = &across[0, 0], across.shape[0]
-    return problem
+cdef Moments chosen_moments(const Problem* problem, const Best* best, const double* fallback) noexcept nogil:
+    cdef mask unmet = less(best.path, splat(0.0))
+    cdef vec number = select(unmet, splat(0.0), best.path * <double>problem.length + best.place)
+    cdef Segment found = segment_at(problem.segments, number), safe = segment_at(fallback, splat(0.0))
+    cdef Moments m = moments(&found, best.point.step), other = moments(&safe, best.point.step)
+    m.mean, m.variance = select(unmet, other.mean, m.mean), select(unmet, other.variance, m.variance)
+    m.cross, m.shared = select(unmet, other.cross, m.cross), select(unmet, other.shared, m.shared)
+    return m
 
 
-def search(
+cdef vec expect(Problem problem, const double* table, const State* state, const Moments* m) noexcept nogil:
+    """The plain mean of one of next year's tables, held between 0 and 1."""
+    problem.values, problem.year.power, problem.year.subsists = table, 0, False
+    return clip(outlook(&problem, state, m), 0, 1)
+
+
+def step(
     Year year,
-    const double[:, :, ::1] values,
+    const double[:, :, :, ::1] tables,
     const double[:, ::1] along,
     const double[:, ::1] across,
     const double[:, :, ::1] segments,
     const double[::1] fallback,
-    const double[::1] x,
-    const double[::1] y,
-    const double[::1] share,
+    const double[:, ::1] states,
     double[:, ::1] out,
+    Py_ssize_t start,
+    Py_ssize_t stop,
 ):
-    """Fill the rows of `out` with each state's value, its best segment, and the step along that.
+    """Find the best portfolio in the columns from `start` to `stop` of `states`, whose rows are x, y and q.
 
-    `values` is next year's g by row of y, side of the centre and node. `along` has the nodes and weights on
-    [0, 1] of the longer panel, then half as many for the shorter, and `across` those of the rest of the shock
-    to y. `segments` is by path and place in it, and those that pad it end in 0. Where none meets the rule,
-    the segment is -1: the fund goes along `fallback` as far as it must to keep its surplus above 0.
-    `share` is q.
+    `tables` has next year's g and two figures between 0 and 1, each by row of y, side of the centre and node.
+    The rows of `out` get g, the means of those figures, and the path, the place in it and the step along
+    that segment. Where no segment meets the rule the path is -1: the fund goes along `fallback` as far as it
+    must to keep its surplus above 0.
+
+    `along` has the nodes and weights on [0, 1] of the longer panel, then half as many for the shorter, and
+    `across` those of the rest of the shock to y. `segments` is by path and place in it, and the last column
+    counts those of the path that are in use.
     """
-    cdef Problem problem = pose(year, values, along, across)
-    cdef Py_ssize_t group, i, left, paths = segments.shape[0], length = segments.shape[1]
+    cdef Problem problem
+    problem.year = year
+    problem.values, problem.rows, problem.cells = &tables[0, 0, 0, 0], tables.shape[1], tables.shape[3] - 1
+    problem.along, problem.along_count = &along[0, 0], along.shape[0]
+    problem.long_count = 2 * along.shape[0] // 3
+    problem.across, problem.across_count = &across[0, 0], across.shape[0]
+    problem.segments, problem.paths, problem.length = &segments[0, 0, 0], segments.shape[0], segments.shape[1]
+    cdef Py_ssize_t group, i, k, left
     cdef State state
     cdef Best best
-    cdef vec chosen
+    cdef Moments m
     with nogil:
-        for group in range((x.shape[0] + LANES - 1) // LANES):
-            i = group * LANES
-            left = x.shape[0] - i
-            state.x = load_some(&x[i], left, x[i])
-            state.y = load_some(&y[i], left, y[i])
-            state.share = load_some(&share[i], left, share[i])
-            decide(&problem, &state, &segments[0, 0, 0], paths, length, &fallback[0], &best, &chosen)
-            store_some(&out[0, i], left, best.value)
-            store_some(&out[1, i], left, chosen)
-            store_some(&out[2, i], left, best.step)
-
-
-def expect(
-    Year year,
-    const double[:, :, ::1] values,
-    const double[:, ::1] along,
-    const double[:, ::1] across,
-    const double[::1] x,
-    const double[::1] y,
-    const double[:, ::1] moments,
-    double[::1] out,
-):
-    """Fill `out` with the mean of next year's `values`, for portfolios with the three rows of `moments`."""
-    year.power, year.subsists = 0, False
-    cdef Problem problem = pose(year, values, along, across)
-    cdef Py_ssize_t group, i, left
-    cdef State state
-    cdef vec mean, variance, cross
-    with nogil:
-        state.share = splat(0.0)
-        for group in range((x.shape[0] + LANES - 1) // LANES):
-            i = group * LANES
-            left = x.shape[0] - i
-            state.x = load_some(&x[i], left, 0.0)
-            state.y = load_some(&y[i], left, 0.0)
-            mean = load_some(&moments[0, i], left, 0.0)
-            variance = load_some(&moments[1, i], left, 0.0)
-            cross = load_some(&moments[2, i], left, 0.0)
-            store_some(&out[i], left, outlook(&problem, &state, mean, variance, cross))
+        for group in range((stop - start + LANES - 1) // LANES):
+            i = start + group * LANES
+            left = stop - i
+            state.x = load_some(&states[0, i], left, states[0, i])
+            state.y = load_some(&states[1, i], left, states[1, i])
+            state.share = load_some(&states[2, i], left, states[2, i])
+            best = decide(&problem, &state, &fallback[0])
+            m = chosen_moments(&problem, &best, &fallback[0])
+            store_some(&out[0, i], left, best.point.value)
+            for k in range(1, 3):
+                store_some(&out[k, i], left, expect(problem, &tables[k, 0, 0, 0], &state, &m))
+            store_some(&out[3, i], left, best.path)
+            store_some(&out[4, i], left, best.place)
+            store_some(&out[5, i], left, best.point.step)

@@ -4,15 +4,17 @@ from math import exp, floor, inf, log, sqrt
 
 REACH = 6
 TOUCH = 1e-12
+FLAT = 1e-10
+NUDGE = 1e-4
 
 
 def clip(x, low, high):
     return min(max(x, low), high)
 
 
-def search(year, values, along, across, segments, fallback, states):
-    """For each state (x, y, q): its value, its best segment or -1 for the fallback, and the step along it."""
-    return [_Decision(year, values, along, across, *state).best(segments, fallback) for state in states]
+def step(year, tables, along, across, segments, fallback, states):
+    """For each state (x, y, q): g, the means of the other two tables, and the path, place and step."""
+    return [_Decision(year, tables, along, across, segments, *state).outcome(fallback) for state in states]
 
 
 def boundary(segment, score, slack, start):
@@ -31,33 +33,61 @@ def boundary(segment, score, slack, start):
     return t
 
 
+def moments(segment, t):
+    m0, m1, m2, v0, v1, v2, c0, c1, _ = segment
+    variance, cross = v0 + t * (v1 + t * v2), c0 + t * c1
+    shared = cross / sqrt(variance) if variance > 1e-150 else c1 / sqrt(max(v2, 1e-150))
+    return m0 + t * (m1 + t * m2), variance, cross, shared
+
+
 def cubic(nodes, first, u):
     a, b, c, d = nodes[first : first + 4]
     return a + u * (b - a + (u - 1) * ((a + c) / 2 - b + (u - 2) * ((d - a) / 6 + (b - c) / 2)))
 
 
 class _Decision:
-    def __init__(self, year, values, along, across, x, y, share):
-        self.year, self.values, self.along, self.across = year, values, along, across
+    def __init__(self, year, tables, along, across, paths, x, y, share):
+        self.year, self.tables, self.along, self.across, self.paths = year, tables, along, across, paths
         self.x, self.y, self.share = x, y, share
+        self.value, self.path, self.place, self.step = -inf, -1, 0, 0
 
-    def best(self, paths, fallback):
-        """Search a coarse grid of paths, and then halve the stride around the best."""
-        best, stride, length = (-inf, -1, 0), max((len(paths) - 1) // 8, 1), len(paths[0])
-        numbers = range(0, len(paths), stride) if self.x >= self.year["threshold"] - TOUCH else []
-        while numbers:
-            for number in numbers:
-                for place, segment in enumerate(paths[number]):
-                    value, step = self.search_segment(segment) if segment[-1] else (-inf, 0)
-                    if value > best[0]:
-                        best = value, number * length + place, step
-            stride, around = stride // 2, best[1] // length
-            finer = stride and best[1] >= 0
-            numbers = [clip(around + move, 0, len(paths) - 1) for move in (-stride, stride)] if finer else []
-        if best[1] >= 0:
-            return best
-        step = clip(self.safe_step(fallback, 0), 0, 1)
-        return self.worth(fallback, step), -1, step
+    def outcome(self, fallback):
+        if self.x >= self.year["threshold"] - TOUCH:
+            self.search()
+        segment = fallback if self.path < 0 else self.paths[self.path][self.place]
+        if self.path < 0:
+            self.step = clip(self.safe_step(fallback, 0), 0, 1)
+            self.value = self.worth(fallback, self.step)
+        means = [
+            clip(self.outlook(table, 0, 0, *moments(segment, self.step)), 0, 1) for table in self.tables[1:]
+        ]
+        return self.value, *means, self.path, self.place, self.step
+
+    def search(self):
+        """Search a coarse grid of paths, and then halve the stride around the best while that matters."""
+        last = len(self.paths) - 1
+        stride = max(last // 8, 1)
+        for path in range(0, last + 1, stride):
+            for place in range(int(self.paths[path][0][-1])):
+                self.search_segment(path, place)
+        while self.path >= 0 and (stride := stride // 2):
+            around, before = self.path, self.value
+            sides = [self.climb(clip(around + move, 0, last)) for move in (-stride, stride)]
+            if min(before, *sides) >= self.value - FLAT:
+                break
+
+    def climb(self, path):
+        """The most that a path is worth, going each way from the place of the best segment so far."""
+        count = int(self.paths[path][0][-1])
+        start = min(self.place, count - 1)
+        most, *ends = self.search_segment(path, start)
+        for end, places in ((1, range(start + 1, count)), (0, reversed(range(start)))):
+            for place in places if ends[end] else []:
+                value, *further = self.search_segment(path, place)
+                most = max(most, value)
+                if not further[end]:
+                    break
+        return most
 
     def safe_step(self, segment, start):
         """The step nearest to `start` that keeps the subsistence level safe."""
@@ -67,43 +97,64 @@ class _Decision:
         real = m0 - self.year["drift"], m1, m2, v0 - 2 * c0 + self.year["variance"], v1 - 2 * c1, v2
         return boundary(real, REACH, -log(self.share), start)
 
-    def search_segment(self, segment):
+    def search_segment(self, path, place):
+        """The most that a segment is worth, and for each of its ends whether that is as good."""
+        segment = self.paths[path][place]
         low, high = self.safe_step(segment, 0), self.safe_step(segment, 1)
         if self.year["threshold"] > -inf:
             low = max(low, boundary(segment, self.year["score"], self.x, 0))
             high = min(high, boundary(segment, self.year["score"], self.x, 1))
         if low > high:
-            return -inf, 0
+            return -inf, True, True
+        cells = 4 if len(self.paths) == 1 else 2
+        grid = [
+            (t, self.worth(segment, t)) for t in (low + (high - low) * i / cells for i in range(cells + 1))
+        ]
+        top = max(range(cells + 1), key=lambda i: grid[i][1])
+        end, near, far = (point[1] for point in (grid[::-1] if top else grid)[:3])
+        probe = clip(0.5 - (end - near) / max(2 * near - end - far, 1e-150), NUDGE, 0.5)
+        t, value = self.refine(segment, grid[max(top - 1, 0)], grid[top], grid[min(top + 1, cells)], probe)
+        if value > self.value:
+            self.value, self.path, self.place, self.step = value, path, place, t
+        return value, grid[0][1] > value - FLAT, grid[-1][1] > value - FLAT
 
-        def tried(t):
-            return self.worth(segment, t), t
-
-        cell = (high - low) / 4
-        best = max(tried(min(low + i * cell, high)) for i in range(5))
-        inside = clip(best[1], low + 1e-4 * cell, high - 1e-4 * cell)
-        if (inside != best[1] or cell <= TOUCH) and tried(inside)[0] <= best[0]:
-            return best
-        for _ in range(20):
-            cell /= 2
-            t = clip(best[1], low + cell, high - cell)
-            left, middle, right = tried(t - cell), tried(t), tried(t + cell)
-            slope, bend = (right[0] - left[0]) / 2, middle[0] - (right[0] + left[0]) / 2
-            u = clip(slope / 2 / max(bend, 1e-150), -1, 1)
-            peak = tried(t + u * cell)
-            best = max(best, left, middle, right, peak)
-            if abs(peak[0] - middle[0] - u * (slope - u * bend) if abs(u) < 1 else slope) <= 1e-9:
+    def refine(self, segment, a, b, c, probe):
+        """The peak between the points a and c, by parabolas, and a golden section where one fails."""
+        trusted = True
+        for _ in range(60):
+            left, right = b[0] - a[0], c[0] - b[0]
+            at_end = min(left, right) <= 0
+            if left + right <= TOUCH or not (at_end or b[1] - min(a[1], c[1]) > FLAT):
                 break
-        return best
+            rise = (b[1] - a[1]) / max(left, 1e-150)
+            bend = (rise + (b[1] - c[1]) / max(right, 1e-150)) / (left + right)
+            slope, wider = rise - bend * left, right if left < right else -left
+            u = probe * wider if at_end else slope / 2 / max(bend, 1e-150) if trusted else 0.382 * wider
+            new, gain = (b[0] + u, self.worth(segment, b[0] + u)), u * (slope - bend * u)
+            miss, better = abs(new[1] - b[1] - gain), new[1] > b[1]
+            foretold = miss <= 0.3 * gain + FLAT
+            if better:
+                a, b, c = (b, new, c) if u > 0 else (a, new, b)
+            else:
+                a, c = (a, new) if u > 0 else (new, c)
+            if (not better and probe <= NUDGE) if at_end else trusted and foretold and miss < 10 * FLAT:
+                break
+            trusted, probe = at_end or foretold or not trusted, NUDGE
+        return b
 
     def worth(self, segment, t):
-        """The right side of Bellman's equation, by quadrature."""
-        m0, m1, m2, v0, v1, v2, c0, c1, _ = segment
-        mean, variance, cross = m0 + t * (m1 + t * m2), v0 + t * (v1 + t * v2), c0 + t * c1
-        year, values, share = self.year, self.values, self.share
-        power, drift, y_variance = year["power"], year["drift"], year["variance"]
+        """The right side of Bellman's equation."""
+        year, (mean, variance, cross, shared) = self.year, moments(segment, t)
+        growth = mean - year["drift"] + year["power"] * (variance - 2 * cross + year["variance"]) / 2
+        return growth + self.outlook(self.tables[0], year["power"], self.share, mean, variance, cross, shared)
+
+    def outlook(self, values, power, share, mean, variance, cross, shared):
+        """The power mean of next year's `values`, by quadrature."""
+        year = self.year
+        drift, y_variance = year["drift"], year["variance"]
         rows, cells = len(values), len(values[0][0]) - 1
         deviation = sqrt(max(variance, 1e-150))
-        shared = clip(cross / deviation, -sqrt(y_variance), sqrt(y_variance))
+        shared = clip(shared, -sqrt(y_variance), sqrt(y_variance))
         own = sqrt(max(y_variance - shared**2, 0))
         x_move, y_move = mean + power * (variance - cross), drift + power * (cross - y_variance)
         gap = self.x + x_move - year["centre"]
@@ -134,5 +185,4 @@ class _Decision:
                     g += log(max(kept, year["least_kept"]))
                 total += weight * part * (exp(power * g) if power else g)
                 mass += weight * part
-        growth = mean - drift + power * (variance - 2 * cross + y_variance) / 2
-        return growth + (log(total / mass) / power if power else total / mass)
+        return log(total / mass) / power if power else total / mass

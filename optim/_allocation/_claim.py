@@ -18,6 +18,9 @@ from hedgerow.optim._allocation._market import GROWTH, FundMarket
 from hedgerow.optim._allocation._payoff import NO_ROOM, Corridor, Normal, Payoff, log_room
 from hedgerow.optim._allocation._shortfall import Shortfall
 
+# Where no risk is rewarded W is sure, and may lie this far below a floor that the fund is on.
+_ROUNDING = 1e-12
+
 
 @dataclass(frozen=True)
 class Outlook:
@@ -157,7 +160,9 @@ class Claim:
     def breach_probability(self, outlook: Outlook) -> float:
         """The chance of ending below the claim's own floor."""
         law, corridor, _ = self._given_floor(outlook, "real_world", outlook.nodes[0])
-        return float(ndtr(law.score(corridor.edge)) @ (outlook.nodes[1] * (corridor.top > NO_ROOM)))
+        return float(
+            ndtr(law.score(corridor.edge - _ROUNDING)) @ (outlook.nodes[1] * (corridor.top > NO_ROOM))
+        )
 
     def shortfall(
         self, outlook: Outlook, floor: float, basis: Basis, measure: Measure = "real_world"
@@ -175,7 +180,7 @@ class Claim:
         threshold = self.payoff.threshold(
             np.where(np.abs(room - corridor.top) < 1e-11, corridor.top, room), corridor
         )
-        chances = ndtr(law.score(threshold)) * (room > NO_ROOM)
+        chances = ndtr(law.score(threshold - _ROUNDING)) * (room > NO_ROOM)
         gaps = np.exp(room) * chances - np.exp(self.payoff.log_moment(1, law, corridor, threshold))
         units = (
             floor * np.exp(-log_floor)

@@ -16,8 +16,9 @@ from hedgerow._checks import Floats
 from hedgerow._results import axes
 from hedgerow.claims._fund import Basis, Fund, funding_level
 from hedgerow.market._economy import Economy
-from hedgerow.optim._allocation._frontier import Limits, Mandate
-from hedgerow.optim._allocation._market import ASSETS, FundMarket, by_asset, only
+from hedgerow.optim._allocation._bounds import Limits, checked_mandate
+from hedgerow.optim._allocation._frontier import Mandate
+from hedgerow.optim._allocation._market import ASSETS, FundMarket, by_asset, of_all_assets, only
 from hedgerow.optim._allocation._mix_outcome import MixOutcome
 from hedgerow.optim._allocation._result import Allocation
 from hedgerow.optim._allocation._rules import TerminalVaR, check_rule, floor_of
@@ -29,17 +30,26 @@ if TYPE_CHECKING:
 
 
 def fixed_mix(
-    fund: Fund, economy: Economy, rule: TerminalVaR | None = None, *, limits: Limits | None = None
+    fund: Fund,
+    economy: Economy,
+    rule: TerminalVaR | None = None,
+    *,
+    bounds: Any = None,
+    limits: Limits | None = None,
 ) -> FixedMix:
     """The best long-only mix to keep until the horizon, by continuous trading.
 
     A fund with a subsistence level h holds h times its real liability in the real bond, and runs the mix on
-    the rest. `limits` maps assets to a cap or a pair (least, most) on their share of the mix. If no mix meets
-    the rule, `rule_met` is False and the mix is the one that best matches the rule's liability.
+    the rest. If no mix meets the rule, `rule_met` is False and the mix is the one that best matches the
+    rule's liability.
+
+    `bounds` is (lower, upper) on the shares of the mix, in any form that `minimize_cvar` takes, such as
+    `(0, {"equity": 0.6})`. The fund stays long only, so where there is no bound they are 0 and 1. `limits`
+    says the same by asset, with a cap or a pair (least, most): `{"equity": 0.6}`.
     """
     market = FundMarket(fund, economy)
     check_rule("fixed_mix", rule, TerminalVaR)
-    mandate, floor, basis = Mandate.checked(limits, market), *floor_of(rule)
+    mandate, floor, basis = checked_mandate(bounds, limits, market), *floor_of(rule)
     real, outcome = market.law_to_horizon().among(market.held), MixOutcome(market, basis)
 
     def growth(mix: Floats) -> float:
@@ -53,8 +63,7 @@ def fixed_mix(
         search = _Search(mandate, covariance, lambda w: outcome.margin(w, floor, rule.probability))
         mix, met, gap = search.solve(growth, free, mandate.best(covariance, 0 * free))
 
-    full = np.zeros(len(ASSETS))
-    full[market.held] = mix
+    full = of_all_assets(market, mix)
     surplus = (market.real_ratio - fund.subsistence) * math.exp(growth(mix))
     sure, shortfall = fund.subsistence + surplus, outcome.shortfall(mix, floor)
     return FixedMix(

@@ -20,6 +20,7 @@ from hedgerow.market._decay import integral_covariance, ramp_integral
 from hedgerow.market._economy import Economy
 
 ASSETS = ("equity", "nominal_bond", "real_bond", "cash")
+LABELS = pd.Index(ASSETS)
 EQUITY, NOMINAL_BOND, REAL_BOND, CASH, GROWTH = range(5)
 # Each asset's loadings as a sum of σ_S, σ_B, σ_Φ and λ. The last is the growth-optimal portfolio.
 RISKS = np.array([[1, 0, 0, 0], [0, 1, 0, 0], [0, 1, 1, 0], [0, 0, 0, 0], [0, 0, 0, 1]], dtype=np.float64)
@@ -39,8 +40,12 @@ class Law(NamedTuple):
         variance = np.maximum(((weights @ self.covariance) * weights).sum(axis=-1), 0)
         return weights @ self.premium - variance / 2, variance
 
-    def period(self, number: int) -> Law:
+    def period(self, number: int | slice) -> Law:
         return Law(self.premium[number], self.covariance[number])
+
+    def overall(self) -> Law:
+        """The law over all the periods together."""
+        return Law(self.premium.sum(axis=0), self.covariance.sum(axis=0))
 
     def among(self, assets: Ints) -> Law:
         return Law(self.premium[..., assets], self.covariance[..., assets[:, None], assets])
@@ -77,15 +82,18 @@ class FundMarket:
 
     def match(self, basis: Basis) -> int:
         """The asset that moves with the liability. Of several with the same returns, it is the plainest."""
-        if basis == "real" and self.economy._inflation_shock.any():
-            return REAL_BOND
-        return NOMINAL_BOND if self.economy._factor_shocks.any() else CASH
+        return self._matches[basis]
+
+    @cached_property
+    def _matches(self) -> dict[Basis, int]:
+        nominal = NOMINAL_BOND if self.economy._factor_shocks.any() else CASH
+        return {"nominal": nominal, "real": REAL_BOND if self.economy._inflation_shock.any() else nominal}
 
     @cached_property
     def held(self) -> Ints:
         """The assets that the economy has. The weights of the others stay 0."""
         equity = [] if self.economy.equity is None else [EQUITY]
-        return np.unique([*equity, self.match("nominal"), self.match("real"), CASH])
+        return np.array(sorted({*equity, self.match("nominal"), self.match("real"), CASH}))
 
     def dates(self, frequency: int = 1) -> Floats:
         """Dates from today to the horizon, `frequency` a year. The last period may be shorter."""
@@ -162,5 +170,12 @@ def only(asset: int) -> Floats:
     return weights
 
 
+def of_all_assets(market: FundMarket, held: Floats) -> Floats:
+    """Long-only weights of all the assets, from those of the ones that are held."""
+    weights = np.zeros((*held.shape[:-1], len(ASSETS)))
+    weights[..., market.held] = np.clip(held, 0, 1)
+    return weights
+
+
 def by_asset(weights: Floats) -> pd.Series[float]:
-    return pd.Series(weights + 0.0, index=list(ASSETS), name="weight")
+    return pd.Series(weights + 0.0, index=LABELS.copy(), name="weight")

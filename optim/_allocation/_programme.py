@@ -12,6 +12,7 @@ from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hedgerow._checks import Floats, Ints
 from hedgerow._progress import track
@@ -19,7 +20,7 @@ from hedgerow._quadrature import gauss_hermite, gauss_legendre
 from hedgerow._threads import map_chunks
 from hedgerow.cyext import _bellman
 from hedgerow.optim._allocation._shortfall import lognormal_shortfall
-from hedgerow.optim._allocation._years import Problem
+from hedgerow.optim._allocation._years import Problem, Year
 
 # The grid's first nodes lie this far from its centre, so that they hold the limits from either side.
 _BESIDE = 1e-8
@@ -37,21 +38,13 @@ class Grid(NamedTuple):
 
 GRIDS = (
     Grid(24, 3, 21, 3, 8),
-    Grid(48, 5, 27, 3, 1),
-    Grid(96, 9, 42, 3, 1),
-    Grid(192, 13, 72, 4, 1),
+    Grid(48, 5, 27, 4, 1),
+    Grid(96, 9, 42, 5, 1),
+    Grid(192, 13, 72, 6, 1),
     # With two states these would take minutes.
     Grid(384, 1, 132, 1, 1),
     Grid(768, 1, 252, 1, 1),
 )
-
-
-class Choice(NamedTuple):
-    """By state: the value g, the weights of the assets that are held, and whether they meet the rule."""
-
-    value: Floats
-    weights: Floats
-    met: Floats
 
 
 class Outcome(NamedTuple):
@@ -63,67 +56,76 @@ class Outcome(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
+class Choice:
+    """The best portfolios in some states, as the kernel `found` them among a year's paths."""
+
+    year: Year
+    stride: int
+    found: Floats
+
+    @property
+    def outcome(self) -> Outcome:
+        return Outcome(*self.found[:3])
+
+    @property
+    def met(self) -> NDArray[np.bool_]:
+        """Whether they meet the rule."""
+        met: NDArray[np.bool_] = self.found[3] >= 0
+        return met
+
+    @cached_property
+    def weights(self) -> Floats:
+        """Of the assets that are held."""
+        year, met, step = self.year, self.met[:, None], self.found[5, :, None]
+        path, place = np.maximum(self.found[3:5], 0).astype(np.intp)
+        starts = np.where(met, year.starts[path * self.stride, place], year.match)
+        moves = np.where(met, year.moves[path * self.stride, place], year.retreat)
+        # The kernel's tolerance at a boundary leaves a trace of risk in a fund that may take none.
+        weights: Floats = starts + np.where(step > 1e-10, step, 0) * moves
+        return weights
+
+
+@dataclass(frozen=True, eq=False)
 class Solution:
-    """The choices and outcomes of each year, on a grid by row of y, side of the centre and node of x."""
+    """The choices of each year, on a grid by row of y, side of the centre and node of x.
+
+    Those of the first year are for today's state, in the middle, and two close neighbours on each side.
+    """
 
     problem: Problem
     grid: Grid
     choices: dict[int, Choice]
-    outcomes: dict[int, Outcome]
 
     @classmethod
     def solve(cls, problem: Problem, grid: Grid) -> Solution:
         years = len(problem.years)
-        solution = cls(problem, grid if problem.plane else grid._replace(rows=1, across=1), {}, {})
-        shape = (solution.grid.rows, 2, grid.cells + 1)
-        solution.outcomes[years] = Outcome(*np.zeros((3, *shape)))
-        for year in track(f"Solving {math.prod(shape):,} states a year", reversed(range(years)), years):
-            choice, outcome = solution.look_ahead(year, *solution.states(year))
-            solution.choices[year] = choice
-            solution.outcomes[year] = Outcome(*(table.reshape(shape) for table in outcome))
+        solution = cls(problem, grid if problem.plane else grid._replace(rows=1, across=1), {})
+        for year in track(f"Solving {math.prod(solution._shape):,} states a year", range(years)[::-1], years):
+            states = solution.states(year) if year else problem.near_today
+            solution.choices[year] = solution.choose(year, *states)
         return solution
 
     def states(self, year: int) -> tuple[Floats, Floats]:
         """The x and y of a year's grid, in the order of its tables."""
-        offsets, rows = self._offsets, self.grid.rows
-        x = self.problem.years[year].centre + np.append(-offsets, offsets)
-        return np.tile(x, rows), np.repeat((np.arange(rows) - rows // 2) * self._spacing, len(x))
+        x, y = self._layout
+        return self.problem.centres[year] + x, y
 
     def choose(self, year: int, x: Floats, y: Floats) -> Choice:
-        """Search for the best weights in any states."""
-        terms, stride = self.problem.years[year], self.grid.stride
-        segments = np.ascontiguousarray(terms.segments[::stride])
-        setting = (self._terms(year), self.outcomes[year + 1].value, *_nodes(self.grid))
-        # States with like x take like branches in a vector, and the costly ones come in one run for the pool.
-        order = np.argsort(x)
-        x, y = x[order], y[order]
-        share = self.problem.share(x, y)
-
-        def search(part: slice) -> Floats:
-            found = np.empty((3, part.stop - part.start))
-            _bellman.search(*setting, segments, terms.fallback, x[part], y[part], share[part], found)
-            return found
-
-        parts = map_chunks(search, len(x), 4096 if len(segments) == 1 else 16)
-        value, segment, step = np.concatenate([np.empty((3, 0)), *parts], axis=1).take(np.argsort(order), 1)
-        # The kernel's tolerance at a boundary leaves a trace of risk in a fund that may take none.
-        met, step = segment >= 0, np.where(step > 1e-10, step, 0)
-        path, place = np.divmod(np.maximum(segment, 0).astype(np.intp), segments.shape[1])
-        starts = np.where(met[:, None], terms.paths.starts[path * stride, place], terms.match)
-        moves = np.where(met[:, None], terms.paths.moves[path * stride, place], terms.retreat)
-        return Choice(value, starts + step[:, None] * moves, met)
-
-    def look_ahead(self, year: int, x: Floats, y: Floats) -> tuple[Choice, Outcome]:
-        """The best weights in any states, and where they lead by the horizon."""
-        choice, law = self.choose(year, x, y), self.problem.years[year].law
-        mean, variance = law.moments(choice.weights)
+        """Search for the best weights in any states, and see where they lead by the horizon."""
+        options, stride = self.problem.years[year], self.grid.stride
+        segments = np.ascontiguousarray(options.segments[::stride])
+        states, found = np.array([x, y, self.problem.share(x, y)]), np.empty((6, len(x)))
+        setting = self._terms(year), self._tables(year + 1), *_nodes(self.grid), segments, options.fallback
+        map_chunks(
+            lambda part: _bellman.step(*setting, states, found, part.start, part.stop),
+            len(x),
+            1024 if len(segments) == 1 else 16,
+        )
+        choice = Choice(options, stride, found)
         if year == len(self.problem.years) - 1:
-            return choice, Outcome(choice.value, *lognormal_shortfall(x + mean, variance))
-        moments = np.array([mean, variance, choice.weights @ law.covariance[self.problem.real_bond]])
-        means = np.empty((2, len(x)))
-        for table, out in zip(self.outcomes[year + 1][1:], means, strict=True):
-            _bellman.expect(self._terms(year), table, *_nodes(self.grid), x, y, moments, out)
-        return choice, Outcome(choice.value, *np.clip(means, 0, 1))
+            mean, variance = self.problem.laws.period(year).moments(choice.weights)
+            found[1:3] = lognormal_shortfall(x + mean, variance)
+        return choice
 
     def read_off(self, year: int, x: Floats, y: Floats) -> Floats:
         """The weights in any states, by linear interpolation.
@@ -132,7 +134,7 @@ class Solution:
         """
         offsets, (cells, rows, *_) = self._offsets, self.grid
         table = self.choices[year].weights.reshape(rows, 2, cells + 1, -1)
-        distance = x - self.problem.years[year].centre
+        distance = x - self.problem.centres[year]
         side = (distance >= -_BESIDE).astype(np.intp)
         node, past = _bracket(np.interp(np.abs(distance), offsets, np.arange(cells + 1)), cells)
         row, over = _bracket(np.clip(y / self._spacing + rows // 2, 0, rows - 1), max(rows - 1, 1))
@@ -146,10 +148,24 @@ class Solution:
             weights[unresolved] = self.choose(year, x[unresolved], y[unresolved]).weights
         return weights
 
+    @property
+    def _shape(self) -> tuple[int, int, int]:
+        return self.grid.rows, 2, self.grid.cells + 1
+
+    def _tables(self, year: int) -> Floats:
+        """A year's outcome on the grid. At the horizon g is 0."""
+        shape = (3, *self._shape)
+        return self.choices[year].found[:3].reshape(shape) if year in self.choices else np.zeros(shape)
+
+    @cached_property
+    def _layout(self) -> tuple[Floats, Floats]:
+        x, rows = np.append(-self._offsets, self._offsets), self.grid.rows
+        return np.tile(x, rows), np.repeat((np.arange(rows) - rows // 2) * self._spacing, len(x))
+
     @cached_property
     def _spacing(self) -> float:
         """Between rows. Under a yearly move in y, the recursion would not be stable."""
-        yearly = math.sqrt(self.problem.years[0].index_variance)
+        yearly = math.sqrt(self.problem.index_moves[1][0])
         return (
             max(2 * self.problem.index_span / (self.grid.rows - 1), 1.2 * yearly)
             if self.problem.plane
@@ -174,18 +190,18 @@ class Solution:
         return np.maximum(offsets, _BESIDE)
 
     def _terms(self, year: int) -> dict[str, float]:
-        problem, terms = self.problem, self.problem.years[year]
+        problem, (drifts, variances) = self.problem, self.problem.index_moves
         fund = problem.market.fund
         return {
             "power": 1 - fund.risk_aversion if abs(1 - fund.risk_aversion) > 1e-7 else 0,
             "score": problem.score,
-            "threshold": terms.threshold,
+            "threshold": problem.years[year].threshold,
             "subsists": fund.subsistence > 0,
             # At which marginal utility has risen a million times.
             "least_kept": 1e-6 ** (1 / max(fund.risk_aversion, 1)),
-            "drift": terms.index_drift,
-            "variance": terms.index_variance,
-            "centre": problem.years[min(year + 1, len(problem.years) - 1)].centre,
+            "drift": drifts[year],
+            "variance": variances[year],
+            "centre": problem.centres[min(year + 1, len(problem.years) - 1)],
             "core": self._core,
             "stretch": self._stretch,
             "spacing": self._spacing,

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -17,8 +17,8 @@ from hedgerow._results import axes
 from hedgerow.claims._cash_balance import SAME_DATE
 from hedgerow.claims._fund import Fund
 from hedgerow.market._economy import Economy
-from hedgerow.optim._allocation._frontier import Limits, Mandate
-from hedgerow.optim._allocation._market import ASSETS, FundMarket, by_asset
+from hedgerow.optim._allocation._bounds import Limits, checked_mandate
+from hedgerow.optim._allocation._market import ASSETS, FundMarket, by_asset, of_all_assets
 from hedgerow.optim._allocation._programme import GRIDS, Solution
 from hedgerow.optim._allocation._result import Allocation
 from hedgerow.optim._allocation._rules import YearlyVaR, check_rule, floor_of
@@ -31,6 +31,10 @@ if TYPE_CHECKING:
 
 _log = logging.getLogger(__name__)
 _USUAL_TOL = 1e-4
+# In each figure of an outcome, from the search and the ends of the quadrature, which all grids share.
+_LEAST_ERRORS = np.array([1e-7, 1e-6, 0])
+# Today's place among the states of a solution's first year.
+_TODAY = 2
 
 
 def yearly_allocation(
@@ -38,13 +42,14 @@ def yearly_allocation(
     economy: Economy,
     rule: YearlyVaR | None = None,
     *,
+    bounds: Any = None,
     limits: Limits | None = None,
     tol: float | None = None,
 ) -> YearlyAllocation:
     """The best long-only weights for each year and state, by dynamic programming.
 
-    Within a year the fund trades to keep its weights, so its funding ratio is lognormal. `limits` maps assets
-    to a cap or a pair (least, most). In states where no weights meet the rule, the fund holds those that best
+    Within a year the fund trades to keep its weights, so its funding ratio is lognormal. `bounds` and
+    `limits` are as in `fixed_mix`. In states where no weights meet the rule, the fund holds those that best
     match the rule's liability. It never holds weights under which a fall of six standard deviations in a year
     would reach its subsistence level. Grids are refined until the relative error of the certainty equivalent
     is below `tol`. By default they aim for 1e-4, and if the finest falls short its `error` says so.
@@ -52,25 +57,26 @@ def yearly_allocation(
     market = FundMarket(fund, economy)
     check_rule("yearly_allocation", rule, YearlyVaR)
     tol = None if tol is None else _checks.number("tol", tol, above=0)
-    mandate, (floor, basis) = Mandate.checked(limits, market), floor_of(rule)
+    mandate, (floor, basis) = checked_mandate(bounds, limits, market), floor_of(rule)
     problem = Problem(market, mandate, floor, basis, 1.0 if rule is None else rule.probability)
     _check_subsistence(problem)
     solution, error, probability_error = _refine(problem, tol)
-    choice, outcome = solution.look_ahead(0, np.array([problem.start]), np.zeros(1))
-    sure = _certainty_equivalent(market, float(outcome.value[0]))
+    today = solution.choices[0]
+    value, probability, shortfall = np.array(today.outcome)[:, _TODAY].tolist()
+    weights, sure = today.weights[_TODAY], _certainty_equivalent(market, value)
     # A fund with exactly its floor can take no risk, so it stays there. Any more, and it does take some.
-    risk = math.sqrt(problem.years[0].law.moments(choice.weights[0])[1])
+    risk = math.sqrt(problem.laws.period(0).moments(weights)[1])
     stuck = max(abs(problem.start), risk) < ON_FLOOR
     return YearlyAllocation(
         rule=rule,
-        weights=by_asset(_spread(market, choice.weights)[0]),
+        weights=by_asset(of_all_assets(market, weights)),
         certainty_equivalent=sure,
         error=error,
         loss_rate=0.0 if problem.probability == 1 else _loss_rate(problem, sure, tol),
-        shortfall_probability=0.0 if stuck else float(outcome.probability[0]),
+        shortfall_probability=0.0 if stuck else probability,
         probability_error=probability_error,
-        expected_shortfall=0.0 if stuck else floor * float(outcome.shortfall[0]),
-        rule_met=bool(choice.met[0]),
+        expected_shortfall=0.0 if stuck else floor * shortfall,
+        rule_met=bool(today.met[_TODAY]),
         _market=market,
         _solution=solution,
     )
@@ -103,16 +109,17 @@ class YearlyAllocation(Allocation):
         solution, market, frames = self._solution, self._market, []
         problem, level = solution.problem, self.fund.subsistence
         for year, time in enumerate(market.dates()[:-1]):
-            (x, y), choice, outcome = solution.states(year), solution.choices[year], solution.outcomes[year]
+            x, y = solution.states(year)
+            choice = solution.choices[year] if year else solution.choose(0, x, y)
             real = market.real_ratio * np.exp(x - problem.start - y)
             columns = {
                 "time": time,
                 "nominal_ratio": real * market.indexation * np.exp(y),
                 "real_ratio": real,
-                **dict(zip(ASSETS, _spread(market, choice.weights).T, strict=True)),
+                **dict(zip(ASSETS, of_all_assets(market, choice.weights).T, strict=True)),
                 "rule_met": choice.met,
-                "certainty_equivalent": level + (real - level) * np.exp(choice.value),
-                "shortfall_probability": outcome.probability.ravel(),
+                "certainty_equivalent": level + (real - level) * np.exp(choice.outcome.value),
+                "shortfall_probability": choice.outcome.probability,
             }
             frames.append(pd.DataFrame(columns).iloc[np.lexsort([x, y])].query("real_ratio > @level"))
         return pd.concat(frames, ignore_index=True)
@@ -134,14 +141,17 @@ class YearlyAllocation(Allocation):
         return ax
 
     def _policy(self, time: float, real_ratio: Floats, indexation: Floats) -> Floats:
-        states = self._solution.problem.states(real_ratio, indexation)
-        return _spread(self._market, self._solution.choose(self._year(time), *states).weights)
+        x, y = self._solution.problem.states(real_ratio, indexation)
+        # States with like x take like branches in the kernel's vectors.
+        order = np.argsort(x)
+        weights = self._solution.choose(self._year(time), x[order], y[order]).weights
+        return of_all_assets(self._market, weights[np.argsort(order)])
 
     def _decide(self, time: float, state: State) -> Floats:
-        states = self._solution.problem.states(state.real_ratio, state.indexation)
         if not time:
             return np.tile(self.weights.to_numpy(), (len(state.real_ratio), 1))
-        return _spread(self._market, self._solution.read_off(self._year(time), *states))
+        states = self._solution.problem.states(state.real_ratio, state.indexation)
+        return of_all_assets(self._market, self._solution.read_off(self._year(time), *states))
 
     def _reviews(self, time: float) -> bool:
         return time.is_integer()
@@ -152,17 +162,16 @@ class YearlyAllocation(Allocation):
 
 def _refine(problem: Problem, tol: float | None) -> tuple[Solution, float, float]:
     """A fine enough solution, and its errors in the certainty equivalent and the shortfall probability."""
-    near = 0.01 * problem.span * (1 - problem.share(np.array(problem.start), np.array(0.0)))
-    x, market = problem.start + near * np.arange(-2, 3), problem.market
-    before, changes = np.array(Solution.solve(problem, GRIDS[0]).look_ahead(0, x, 0 * x)[1]), np.zeros(3)
+    market = problem.market
+    before, changes = np.array(Solution.solve(problem, GRIDS[0]).choices[0].outcome), np.zeros(3)
     for grid in [grid for grid in GRIDS[1:] if grid.rows > 1 or not problem.plane]:
         solution = Solution.solve(problem, grid)
-        outcome = np.array(solution.look_ahead(0, x, 0 * x)[1])
+        outcome = np.array(solution.choices[0].outcome)
         # A change can be small by chance, so those in neighbouring states and on the last grid count too.
         earlier, changes, before = changes, np.abs(outcome - before).max(axis=1), outcome
-        in_value, in_probability, _ = np.maximum(2.5 * changes, earlier / 3).tolist()
-        sure = _certainty_equivalent(market, outcome[0, 2])
-        error = (sure - market.fund.subsistence) * (in_value + 1e-7)
+        in_value, in_probability, _ = (np.maximum(2.5 * changes, earlier / 3) + _LEAST_ERRORS).tolist()
+        sure = _certainty_equivalent(market, outcome[0, _TODAY])
+        error = (sure - market.fund.subsistence) * in_value
         _log.debug("%s: certainty equivalent %.8f, error %.1e", grid, sure, error)
         if error <= (tol or _USUAL_TOL) * sure:
             return solution, error, in_probability
@@ -179,37 +188,33 @@ def _certainty_equivalent(market: FundMarket, value: float) -> float:
 
 def _loss_rate(problem: Problem, sure: float, tol: float | None) -> float:
     """Solve the same problem with no rule, and find the funding ratio from which it is as good."""
-    market = problem.market
-    free, rate = Problem(market, problem.mandate, market.real_ratio, "real", 1.0), 0.0
-    # With no subsistence level the value is the same in every state, and any grid is exact.
-    level = market.fund.subsistence
-    solution = _refine(free, tol)[0] if level else Solution.solve(free, GRIDS[0]._replace(cells=3))
+    market, fund = problem.market, problem.market.fund
+    if not fund.subsistence:
+        # Then the best weights are the same in every state, and each year is a fixed mix.
+        premium, covariance = problem.real_laws
+        weights = problem.mandate.best(covariance, premium / fund.risk_aversion)
+        rewards = premium - fund.risk_aversion / 2 * (covariance @ weights[..., None])[..., 0]
+        return max(market.loss_rate(sure, math.exp((weights * rewards).sum())), 0.0)
+    solution, rate = _refine(Problem(market, problem.mandate, market.real_ratio, "real", 1.0), tol)[0], 0.0
     for _ in range(50):
-        value = solution.choose(0, np.array([-rate * market.fund.horizon]), np.zeros(1)).value[0]
+        value = solution.choose(0, np.array([-rate * fund.horizon]), np.zeros(1)).outcome.value[0]
         last, rate = rate, market.loss_rate(sure, math.exp(value))
-        if not level or abs(rate - last) < 1e-11:
+        if abs(rate - last) < 1e-11:
             break
     return max(rate, 0.0)
 
 
 def _check_subsistence(problem: Problem) -> None:
-    """Refuse limits that force so much risk on the fund that it may reach its subsistence level."""
+    """Refuse bounds that force so much risk on the fund that it may reach its subsistence level."""
     market, level = problem.market, problem.market.fund.subsistence
     if not level:
         return
-    law = market.law_to_horizon().among(market.held)
+    law = problem.real_laws.overall()
     mean, variance = law.moments(problem.mandate.best(law.covariance, 0 * law.premium))
     kept = math.exp(min(float(mean) - 6 * math.sqrt(variance), 0))
     if market.real_ratio * kept <= level:
         raise InfeasibleError(
-            f"the limits keep the fund from matching its real liability, so it may fall to its subsistence "
+            f"the bounds keep the fund from matching its real liability, so it may fall to its subsistence "
             f"level of {level:g}: that is safe only from a nominal funding ratio above "
             f"{level / kept * market.indexation:.4g}, or with a level below {market.real_ratio * kept:.4g}"
         )
-
-
-def _spread(market: FundMarket, held: Floats) -> Floats:
-    """The weights of all assets, from those of the ones that are held."""
-    weights = np.zeros((len(held), len(ASSETS)))
-    weights[:, market.held] = np.clip(held, 0, 1)
-    return weights

@@ -5,38 +5,38 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.special import ndtri
 
 from hedgerow._checks import Floats
+from hedgerow._threads import map_chunks
 from hedgerow.claims._fund import Basis
 from hedgerow.optim._allocation._frontier import Mandate, Paths
 from hedgerow.optim._allocation._market import FundMarket, Law
 
 # Blends of the premium and the inflation hedge that are searched, and how many lie between coarse ones.
 _BLENDS, _STRIDE = 513, 64
+# Years are resolved a few at a time, to keep their arrays in the processor's cache.
+_PATHS_AT_ONCE = 1100
 
 
-@dataclass(frozen=True, eq=False)
-class Year:
-    """One year's choices.
+class Year(NamedTuple):
+    """One year's choices: segments by path and place, as weights and as the kernel's polynomials.
 
     Below the state `threshold` no portfolio meets the rule. The fund then holds `match`, moved by as much of
     `retreat`, toward the real bond, as it takes to keep the subsistence level safe.
     """
 
-    law: Law
-    paths: Paths
+    starts: Floats
+    moves: Floats
     segments: Floats
     match: Floats
     retreat: Floats
     fallback: Floats
     threshold: float
-    centre: float
-    index_drift: float
-    index_variance: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,45 +80,65 @@ class Problem:
             return np.log(real_ratio / self.floor), 0 * indexation
         return np.log(real_ratio * indexation / self.floor), np.log(indexation / self.market.indexation)
 
+    @cached_property
+    def near_today(self) -> tuple[Floats, Floats]:
+        """Five states with today's in the middle."""
+        near = 0.01 * self.span * (1 - self.market.fund.subsistence / self.market.real_ratio)
+        return self.start + near * np.arange(-2, 3), np.zeros(5)
+
     def share(self, x: Floats, y: Floats) -> Floats:
         """q. Nodes of the grid that have no surplus stand for states with a little."""
         today = self.market.fund.subsistence / self.market.real_ratio
+        if not today:
+            return 0 * x
         shares = today * np.exp(np.minimum(y - x + self.start, 700))
-        return np.where(shares < 1, np.maximum(shares, 1e-300), 0.9999) if today else 0 * x
+        return np.where(shares < 1, np.maximum(shares, 1e-300), 0.9999)
+
+    @cached_property
+    def laws(self) -> Law:
+        """Of each year's returns against the rule's liability."""
+        return self.market.law(self.market.dates(), self.basis).among(self.market.held)
+
+    @cached_property
+    def real_laws(self) -> Law:
+        """And against the real one."""
+        return self.market.law(self.market.dates()).among(self.market.held) if self.indexed else self.laws
+
+    @cached_property
+    def index_moves(self) -> tuple[Floats, Floats]:
+        """The mean and the variance of each year's move in y."""
+        variance = self.laws.covariance[:, self.real_bond, self.real_bond]
+        return self.laws.premium[:, self.real_bond] - variance / 2, variance
 
     @cached_property
     def years(self) -> list[Year]:
-        market, dates = self.market, self.market.dates()
-        laws = market.law(dates, self.basis).among(market.held)
-        # With no rule, only the real mean and variance matter, and one path has every efficient portfolio.
-        guides = market.law(dates).among(market.held) if self.probability == 1 else laws
-        years: list[Year] = []
-        for k in range(len(dates) - 1):
-            # With a constant rate, whole years are all alike.
-            same = k and np.array_equal(laws.covariance[k], laws.covariance[k - 1])
-            years.append(years[-1] if same else self._year(laws.period(k), guides.period(k)))
-        return years
+        count, together = len(self.laws.premium), max(_PATHS_AT_ONCE // len(self._blends[0]), 1)
+        return [year for years in map_chunks(self._resolve, count, together) for year in years]
+
+    @cached_property
+    def centres(self) -> list[float]:
+        """Of each year's grid in x: the threshold, unless that is out of reach."""
+        far = abs(self.start) + 2 * self._reach
+        return [year.threshold if abs(year.threshold - self.start) < far else 0.0 for year in self.years]
 
     @cached_property
     def span(self) -> float:
         """How far the grid reaches in x on each side of its centre."""
-        return max(abs(self.start - year.centre) for year in self.years) + self._reach
+        return max(abs(self.start - centre) for centre in self.centres) + self._reach
 
     @cached_property
     def index_span(self) -> float:
         """How far the grid reaches in y on each side of 0."""
-        drift = sum(year.index_drift for year in self.years)
-        variance = sum(year.index_variance for year in self.years)
+        drift, variance = (float(moves.sum()) for moves in self.index_moves)
         return abs(drift) + abs(1 - self.market.fund.risk_aversion) * variance + 4 * math.sqrt(variance)
 
     @cached_property
     def _reach(self) -> float:
         """How far x is likely to move by the horizon, whether the fund does as it likes or falls back."""
-        market, aversion = self.market, self.market.fund.risk_aversion
-        law = market.law_to_horizon(0, self.basis).among(market.held)
+        law, aversion = self.laws.overall(), self.market.fund.risk_aversion
         hedge = law.covariance[self.real_bond]
-        rewards = (hedge + (law.premium - hedge) / aversion, hedge, 0 * hedge)
-        mean, variance = law.moments(np.array([self.mandate.best(law.covariance, one) for one in rewards]))
+        rewards = np.array([hedge + (law.premium - hedge) / aversion, hedge, 0 * hedge])
+        mean, variance = law.moments(self.mandate.best(law.covariance, rewards))
         return max(float(np.max(np.abs(mean) + 5 * np.sqrt(variance))), 1e-3)
 
     @cached_property
@@ -137,47 +157,43 @@ class Problem:
         share = np.interp(np.arange(_BLENDS), knots, shares)
         return np.column_stack([1 - share, aversion * share]), int(knots[safest])
 
-    def _year(self, law: Law, guide: Law) -> Year:
-        hedge, (blends, safest) = guide.covariance[self.real_bond], self._blends
-        paths = self.mandate.paths(guide.covariance, np.array([guide.premium - hedge, hedge]), blends)
-        segments = self._polynomials(law, paths)
-        match = paths.starts[safest, 0]
+    def _resolve(self, years: slice) -> list[Year]:
+        law, (blends, safest) = self.laws.period(years), self._blends
+        # With no rule, only the real mean and variance matter, and one path has every efficient portfolio.
+        guide = self.real_laws.period(years) if self.probability == 1 else law
+        hedge = guide.covariance[:, self.real_bond]
+        paths = self.mandate.paths(guide.covariance, np.stack([guide.premium - hedge, hedge], axis=1), blends)
+        match = paths.starts[:, safest, 0]
         retreat = self.mandate.best(guide.covariance, hedge) - match if self.plane else 0 * match
-        threshold = -math.inf if self.probability == 1 else -self._best_margin(segments[safest])
-        # A threshold out of reach is no use as the centre.
-        far = abs(self.start) + 2 * self._reach
-        index_variance = float(law.covariance[self.real_bond, self.real_bond])
-        return Year(
-            law,
-            paths,
-            segments,
-            match,
-            retreat,
-            self._polynomials(law, Paths(match, retreat, np.ones(()))),
-            threshold,
-            threshold if abs(threshold - self.start) < far else 0.0,
-            float(law.premium[self.real_bond]) - index_variance / 2,
-            index_variance,
-        )
+        fallback = Paths(match[:, None, None], retreat[:, None, None], np.ones((len(match), 1), np.intp))
+        segments, fallbacks = self._polynomials(law, paths), self._polynomials(law, fallback)[:, 0, 0]
+        thresholds = [-self._best_margin(path) for path in segments[:, safest].tolist()]
+        return list(map(Year, paths.starts, paths.moves, segments, match, retreat, fallbacks, thresholds))
 
     def _polynomials(self, law: Law, paths: Paths) -> Floats:
         """Along segments: the mean and variance of the move in x, and its covariance with that in y."""
-        starts, moves, used = paths
-        pulls, hedge = moves @ law.covariance, law.covariance[self.real_bond]
-        mean, variance = law.moments(starts)
-        linear, square = 2 * (pulls * starts).sum(axis=-1), (pulls * moves).sum(axis=-1)
-        means = mean, moves @ law.premium - linear / 2, -square / 2
-        return np.stack([*means, variance, linear, square, starts @ hedge, moves @ hedge, used], axis=-1)
+        shape = paths.starts.shape
+        starts, moves = (weights.reshape(shape[0], -1, shape[-1]).mT.copy() for weights in paths[:2])
+        pulls, pushes = law.covariance @ starts, law.covariance @ moves
+        variance = np.maximum((pulls * starts).sum(axis=1), 0)
+        linear, square = 2 * (pushes * starts).sum(axis=1), (pushes * moves).sum(axis=1)
+        level, rise = ((law.premium[:, None] @ weights)[:, 0] for weights in (starts, moves))
+        means = level - variance / 2, rise - linear / 2, -square / 2
+        crosses = pulls[:, self.real_bond], pushes[:, self.real_bond]
+        counts = paths.counts.repeat(shape[2], axis=1)
+        return np.stack([*means, variance, linear, square, *crosses, counts], axis=-1).reshape(*shape[:3], -1)
 
-    def _best_margin(self, path: Floats) -> float:
+    def _best_margin(self, path: list[list[float]]) -> float:
         """The most that mean - score × deviation reaches along a path. It rises to one peak."""
+        if self.probability == 1:
+            return math.inf
 
         def loss(t: float, segment: list[float]) -> float:
-            m0, m1, m2, v0, v1, v2 = segment
+            m0, m1, m2, v0, v1, v2 = segment[:6]
             return self.score * math.sqrt(max(v0 + t * (v1 + t * v2), 0)) - m0 - t * (m1 + t * m2)
 
         least = math.inf
-        for segment in path[path[:, -1] > 0, :6].tolist():
+        for segment in path[: int(path[0][-1])]:
             least = min(least, loss(0, segment))
             if loss(1e-7, segment) > loss(0, segment) + 1e-15:
                 break

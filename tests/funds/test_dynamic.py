@@ -195,6 +195,12 @@ def test_a_rule_that_does_not_bind_costs_nothing():
         assert result.weights.to_list() == pytest.approx(free.weights.to_list())
 
 
+@pytest.mark.parametrize("rule", [None, optim.TerminalVaR(1, 0.6), optim.TerminalShortfall(1, 0.01)], ids=str)
+def test_with_no_reward_a_fund_on_its_floor_stays_there(rule):
+    result = optim.dynamic_allocation(fund(1), hr.Economy(0.03, hr.Equity(0.15, 0)), rule)
+    assert (result.weights["cash"], result.shortfall_probability) == (1, 0)
+
+
 def test_a_fund_with_exactly_the_price_of_insurance_holds_the_bond():
     result = optim.dynamic_allocation(fund(1.05), FULL, optim.TerminalVaR(1.05, 0))
     assert result.weights.to_list() == pytest.approx([0, 1, 0, 0], abs=1e-8)

@@ -2,6 +2,7 @@ import itertools
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.special import ndtri
 
@@ -114,3 +115,40 @@ def test_over_a_long_horizon_risk_can_meet_a_rule_that_the_match_cannot():
 def test_bad_limits_are_named(limits, error, message):
     with pytest.raises(error, match=message):
         optim.fixed_mix(fund(), FULL, limits=limits)
+
+
+@pytest.mark.parametrize(
+    "bounds",
+    [
+        ({"cash": 0.1}, {"equity": 0.03}),
+        optim.Bounds(pd.Series({"cash": 0.1}), [0.03, None, np.inf, 1]),
+        [(0, 0.03), (None, None), (0, 1), (0.1, None)],
+    ],
+)
+@pytest.mark.parametrize("strategy", [optim.fixed_mix, optim.yearly_allocation])
+def test_bounds_say_what_limits_do(strategy, bounds):
+    limited = strategy(fund(horizon=1), FULL, limits={"equity": 0.03, "cash": (0.1, 1)})
+    assert limited.weights[["equity", "cash"]].to_list() == [0.03, 0.1]
+    assert strategy(fund(horizon=1), FULL, bounds=bounds).weights.equals(limited.weights)
+
+
+def test_one_bound_is_for_each_asset_that_the_economy_has():
+    weights = optim.fixed_mix(fund(), STOCK_AND_CASH, bounds=(0.48, None)).weights
+    assert weights.to_list() == pytest.approx([0.48, 0, 0, 0.52])
+
+
+@pytest.mark.parametrize(
+    ("keywords", "error", "message"),
+    [
+        ({"bounds": (-0.2, 1)}, hr.InputError, "long only"),
+        ({"bounds": (0, {"equity": 30})}, hr.InputError, "from 0 to 1"),
+        ({"bounds": (0, {"stock": 0.3})}, hr.InputError, "'stock'"),
+        ({"bounds": ({"real_bond": 0.1}, 1)}, hr.InputError, "no such risk"),
+        ({"bounds": ({"equity": 0.7}, 0.6)}, hr.HedgerowError, "lower bound"),
+        ({"bounds": (0, 0.3)}, hr.InfeasibleError, "caps.*budget"),
+        ({"bounds": (0, 1), "limits": {}}, hr.InputError, "not both"),
+    ],
+)
+def test_bad_bounds_are_named(keywords, error, message):
+    with pytest.raises(error, match=message):
+        optim.fixed_mix(fund(), STOCK_AND_CASH, **keywords)

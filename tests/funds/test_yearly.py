@@ -116,6 +116,15 @@ def test_two_states_agree_with_a_direct_quadrature():
     assert abs(sure - result.certainty_equivalent) < result.error < 5e-5
 
 
+def test_near_its_subsistence_level_the_fund_does_not_stop_at_the_nominal_match():
+    """There the move in x has no variance, and a change of quadrature must not pass for a fall in value."""
+    economy = hr.Economy(0.0, inflation=hr.Inflation(0.008, 0.023))
+    terms = hr.Fund(1.36, 3, 10, 0.3, 0.967)
+    ruled, free = (optim.yearly_allocation(terms, economy, rule) for rule in (RULE, None))
+    ratios = np.array([1.14, 1.2, 1.36]), np.array([0.885, 0.9, 1.083])
+    assert ruled.policy(2, *ratios).to_numpy() == pytest.approx(free.policy(2, *ratios).to_numpy(), abs=2e-3)
+
+
 def assert_keeps_its_promises(result, paths=40_000):
     run = result.simulate(paths=paths, seed=4)
     gaps = (
@@ -193,14 +202,16 @@ def test_the_kernel_agrees_with_its_twin(full, two_states):
     for result in (full, two_states):
         solution, problem = result._solution, result._solution.problem
         x, y = np.array([-0.05, 0.02, 0.3]), np.array([0.01, -0.05, 0.08]) * problem.plane
-        arrays = solution.outcomes[2].value, *_nodes(solution.grid), problem.years[1].segments
-        expected = bellman.search(
+        arrays = solution._tables(2), *_nodes(solution.grid), problem.years[1].segments
+        expected = bellman.step(
             solution._terms(1),
             *(array.tolist() for array in arrays),
             problem.years[1].fallback.tolist(),
             zip(x, y, problem.share(x, y), strict=True),
         )
-        assert solution.choose(1, x, y).value == pytest.approx([row[0] for row in expected], abs=1e-9)
+        found, expected = solution.choose(1, x, y).found, np.transpose(expected)
+        assert found[0] == pytest.approx(expected[0], abs=1e-9)
+        assert found[1:3] == pytest.approx(expected[1:3], abs=1e-6)
 
 
 def test_threads_do_not_change_the_result_and_progress_is_reported():
