@@ -170,7 +170,7 @@ def test_dates_valued_together_do_not_affect_each_other():
     far = YIELDS + 0.1
     far.iloc[14:] = YIELDS.iloc[14:]
     real, imagined = (
-        hr.backtest(claim, hr.CurveHistory(yields), model, last="2000-08", tol=1e-8).monthly
+        hr.backtest(claim, hr.CurveHistory(yields), model, last="2000-08", tol=1e-9).monthly
         for yields in (far, YIELDS + 0.1)
     )
     past = real["date"] < YIELDS.index[14]

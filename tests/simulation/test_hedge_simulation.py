@@ -9,7 +9,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import hedgerow as hr
 from benchmarks.harness import threads
+from benchmarks.twins import chebyshev
 from benchmarks.twins import rebalancing as twin
+from hedgerow.cyext import _chebyshev
+from hedgerow.hedging._state_table import state_tables
+from hedgerow.hedging._strategy import Calendar
 from hedgerow.market._paths import Block
 from hedgerow.market._scenarios import factor_recursion, fitted_log_bank
 from tests.simulation.models import BOTH, CURVE, G2, HULL_WHITE, Pickling
@@ -79,6 +83,38 @@ def test_a_path_costs_what_trading_on_value_and_hedge_does(model, kind, creditin
                 cash = hedge.holdings["cash"] / bank
     assert found.liabilities[0] == pytest.approx(balance, abs=1e-10)
     assert found.errors[0] == pytest.approx(error * bank, abs=within)
+
+
+def test_the_chebyshev_kernel_matches_its_twin():
+    rng = np.random.default_rng(0)
+    series, z, out = rng.normal(size=(2, 11, 4)), rng.uniform(-1.3, 1.3, (2, 13)), np.empty((2, 13))
+    _chebyshev.evaluate(series, z, out)
+    assert_allclose(out, [[chebyshev.evaluate(one, *point) for point in z.T] for one in series], atol=1e-11)
+
+
+@pytest.mark.parametrize(
+    ("model", "crediting", "horizon"),
+    [
+        (HULL_WHITE, par(floor=0.04, cap=0.05, fixing="end"), 30),
+        (hr.HullWhite(CURVE, 0, 0.012), par(), 40),
+        (G2, par(5, floor=0.035), 5),
+        (SEPARATE, spot(10, cap=0.04, fixing="end"), 4.4),
+    ],
+)
+def test_backward_tables_agree_with_the_forward_grid(model, crediting, horizon):
+    claim = hr.CashBalance(horizon, crediting, current_rate=0.0 if crediting.fixing == "start" else None)
+    calendar = Calendar.of(claim, model, 3 if horizon < 10 else 1)
+    tables = state_tables(crediting, model, calendar.dates, calendar.accruals)
+    for d in 0, 5:
+        time = calendar.dates[d]
+        state = tables[d].centre + np.linalg.eigh(model._factor_covariance(time))[1][:, -1] * 0.008 * time
+        exact, (log_value, delta, gamma) = (
+            hr.value(claim, model, time=time, state=state),
+            tables[d](state[None]),
+        )
+        assert np.exp(log_value[0]) == pytest.approx(exact.value, rel=1e-5)
+        assert delta[0] * exact.value == pytest.approx(exact.delta, rel=1e-4)
+        assert gamma[0] * exact.value == pytest.approx(exact.gamma, rel=2e-3)
 
 
 def test_the_papers_figures_3_and_4():

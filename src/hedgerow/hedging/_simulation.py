@@ -133,7 +133,7 @@ def simulate_hedge(
 
     rates, maturities = rate_model(model), None if bonds is None else _maturities(bonds)
     worth = value(replace(claim, balance=1.0), rates).value
-    strategy = Strategy.of(claim, rates, worth, hedge, frequency, maturities, executor)
+    strategy = Strategy.of(claim, rates, worth, hedge, frequency, maturities)
     outcomes = np.hstack(
         list(map_tasks(strategy.run, blocks, executor=executor, together=64, task="Simulating the hedge"))
     )

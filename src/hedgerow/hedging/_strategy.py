@@ -11,17 +11,15 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
 from hedgerow._checks import Floats, Ints
 from hedgerow._errors import InfeasibleError, InputError
-from hedgerow._threads import Executor, map_tasks
 from hedgerow.claims._cash_balance import SAME_DATE, CashBalance, Crediting
 from hedgerow.cyext import _rebalancing as kernel
 from hedgerow.hedging._hedge import Kind, default_maturities, matching_amounts, sensitivities, warn_of_offsets
-from hedgerow.hedging._state_table import StateTable
+from hedgerow.hedging._state_table import StateTable, state_tables
 from hedgerow.market._paths import BLOCK, Block, Recursion, aligned_zeros
 from hedgerow.market._rate_models import RateModel
 from hedgerow.market._scenarios import factor_recursion, fitted_log_bank
@@ -165,7 +163,6 @@ class Strategy:
         kind: Kind,
         frequency: int,
         maturities: Floats | None,
-        executor: Executor | None,
     ) -> Strategy:
         n, calendar = model.factors, Calendar.of(claim, model, frequency)
         times, bonds = calendar.times, Bonds.of(model, calendar.times, kind, maturities)
@@ -176,13 +173,10 @@ class Strategy:
             shares = bonds.shares(sensitivities(slopes, slopes[:, :, None] * slopes[:, None], kind), kind)
             tabulated = None
         else:
-            centres = -(model._shocks @ model._risk_prices) * model._bond_loadings(times[:-1])
-            task, whens = (
-                partial(StateTable.of, claim, model),
-                list(zip(times[:-1].tolist(), centres, strict=True)),
-            )
-            tables = list(map_tasks(task, whens, executor=executor, task="Valuing each date"))
-            central = [sensitivities(*table(table.centre[None])[1:], kind)[0] for table in tables]
+            by_date = state_tables(claim.crediting, model, calendar.dates, calendar.accruals)
+            tables = [by_date[d] for d in np.flatnonzero(calendar.trades >= 0)[:-1]]
+            greeks = [table(table.centre[None]) for table in tables]
+            central = [sensitivities(delta[0], gamma[0], kind) for _, delta, gamma in greeks]
             # The check on the bonds is all that is wanted here, as the shares vary from path to path.
             shares, credits = (
                 0 * bonds.shares(np.array(central), kind),
