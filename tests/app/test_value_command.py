@@ -161,11 +161,19 @@ def test_bad_options_get_a_message(hedgerow, options, message):
     assert Path("members.csv").read_text().startswith("ID")
 
 
-def test_the_command_starts_without_the_heavy_libraries(tmp_path):
-    code = (
-        "import sys, hedgerow.app._cli; print(*{'cvxpy', 'matplotlib', 'scipy', 'jinja2'} & set(sys.modules))"
-    )
-    assert subprocess.check_output([sys.executable, "-c", code], text=True, cwd=tmp_path).strip() == ""
+@pytest.mark.parametrize(
+    ("arguments", "unwanted"),
+    [
+        ("--help", {"pydantic"}),
+        ("value builtin:members.csv --curve builtin:yields.csv", {"cvxpy", "matplotlib", "scipy", "jinja2"}),
+    ],
+)
+def test_a_command_loads_only_the_libraries_that_it_needs(arguments, unwanted):
+    command = [sys.executable, "-X", "importtime", "-m", "hedgerow", *arguments.split()]
+    lines = subprocess.run(command, capture_output=True, text=True, check=True).stderr.splitlines()
+    loaded = {line.split()[-1] for line in lines}
+    assert "typer" in loaded
+    assert not unwanted & loaded
 
 
 def test_the_version_names_the_kernels(hedgerow):

@@ -1,5 +1,7 @@
-"""The `hedgerow` command."""
+"""The `hedgerow` command. Each command imports what it needs when it runs, so that it starts sooner."""
 
+import atexit
+import gc
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
@@ -10,24 +12,19 @@ from hedgerow._errors import InputError
 from hedgerow._threads import get_threads
 from hedgerow._version import __version__
 from hedgerow.app import _options as opt
-from hedgerow.app._inputs import DATA, Inputs
-from hedgerow.app._plan import from_options
-from hedgerow.app._results import Results
-from hedgerow.app._run import REPORT, RESULTS, refuse_to_replace, run_plan, write_files
-from hedgerow.app._sections import Basis
-from hedgerow.app._studies._backtest import BacktestStudy
-from hedgerow.app._studies._study import Study
-from hedgerow.app._studies._value import ValueStudy
 from hedgerow.app._terminal import command, show
 from hedgerow.cyext import INSTRUCTION_SET
 from hedgerow.io._atomic import replacing
 
-STARTER = DATA / "plan.toml"
+STARTER = Path(__file__).with_name("data") / "plan.toml"
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
 
 def main() -> None:
+    # Imports make a great many objects that live to the end, and searching them for cycles is wasted.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     app(prog_name="hedgerow")
 
 
@@ -89,6 +86,10 @@ def value(
     The defaults are annual 30-year par crediting, Hull-White with a = 0.02 and sigma = 0.006, and Makeham
     mortality.
     """
+    from hedgerow.app._output import refuse_to_replace
+    from hedgerow.app._single import run_study
+    from hedgerow.app._studies._value import ValueStudy
+
     with command(threads, scheduler) as executor:
         sections = {
             "date": date,
@@ -105,12 +106,12 @@ def value(
             dict(zip(("maturity", "coupon"), map(opt.literal, bond.split(":", 1)), strict=False))
             for bond in bonds or ()
         ]
-        study = from_options(ValueStudy, {"kind": "value", "hedge": hedge, "bonds": terms or None})
-        inputs = Inputs(from_options(Basis, sections), Path(), opt.where, executor)
+        keys = {"kind": "value", "hedge": hedge, "bonds": terms or None}
         with replacing(out) if out else nullcontext() as draft:
-            text = _text(_results(study, inputs, draft), as_json)
+            results = run_study(ValueStudy, keys, sections, executor, draft)
+            text = results.only_study(as_json)
             if out:
-                refuse_to_replace(out, inputs.files.values())
+                refuse_to_replace(out, results.inputs.files.values())
     show(text)
 
 
@@ -167,6 +168,10 @@ def backtest(
     The defaults are five years of continuous 30-year spot crediting, and a delta hedge under Hull-White with
     a = 0.02 and sigma = 0.006.
     """
+    from hedgerow.app._output import write_files
+    from hedgerow.app._single import run_study
+    from hedgerow.app._studies._backtest import BacktestStudy
+
     with command(threads, scheduler) as executor:
         if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
             raise InputError(f"--plot must end in .png, .svg or .pdf, not {plot.name}")
@@ -186,9 +191,8 @@ def backtest(
         keys = {"first": first, "last": last, "horizon": horizon, "fill": fill, "age": age, "refit": refit}
         keys |= {"hedge": hedge, "bonds": bonds, "cost": cost}
         prices = {"file": equity, **opt.pairs(equity_options)}
-        study = from_options(BacktestStudy, {"kind": "backtest", "equity": prices, **keys})
-        results = _results(study, Inputs(from_options(Basis, sections), Path(), opt.where, executor), None)
-        text = _text(results, as_json)
+        results = run_study(BacktestStudy, {"kind": "backtest", "equity": prices, **keys}, sections, executor)
+        text = results.only_study(as_json)
         write_files(results, {"table": out, "monthly": monthly}, plot)
     show(text)
 
@@ -204,6 +208,9 @@ def run(
     scheduler: opt.Scheduler = None,
 ) -> None:
     """Run a plan file's studies, and write a report for trustees."""
+    from hedgerow.app._output import REPORT, RESULTS
+    from hedgerow.app._run import run_plan
+
     with command(threads, scheduler) as executor:
         results = run_plan(plan, out, executor)
     if as_json:
@@ -239,12 +246,3 @@ def init(
         with replacing(plan) as draft:
             draft.write_bytes(STARTER.read_bytes())
     show(f"Wrote {plan}. Edit it, then: hedgerow run {plan} --out results")
-
-
-def _results(study: Study, inputs: Inputs, details: Path | None) -> Results:
-    finding = study.run(inputs, details)
-    return Results(finding.title, inputs, {study.label: finding})
-
-
-def _text(results: Results, as_json: bool) -> str:
-    return results.only_study_as_json() if as_json else results.as_text(details=True)

@@ -5,21 +5,36 @@ import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Literal, TypeAlias, TypeVar
+from typing import Annotated, Literal, TypeAlias
 
 from pydantic import Field, ValidationError, field_validator
 
 from hedgerow._errors import InputError
-from hedgerow.app._sections import Basis, Section, suggestion
-from hedgerow.app._studies import AnyStudy
+from hedgerow.app._faults import Place, dotted, faults_by_place
+from hedgerow.app._sections import Basis
+from hedgerow.app._studies._backtest import BacktestStudy
+from hedgerow.app._studies._bond_match import BondMatchStudy
+from hedgerow.app._studies._funding_rule import FundingRuleStudy
+from hedgerow.app._studies._partial_hedge import PartialHedgeStudy
+from hedgerow.app._studies._superhedge import SuperhedgeStudy
+from hedgerow.app._studies._surplus import SurplusStudy
+from hedgerow.app._studies._value import ValueStudy
 
 VERSION = 1
 _LARGEST_FILE = 1_000_000
 _HEADER = re.compile(r"\s*(\[\[?)([^\[\]]+)\]")
 _KEY = re.compile(r"""\s*([\w"'. -]+?)\s*=""")
 
-Place: TypeAlias = tuple[str | int, ...]
-S = TypeVar("S", bound=Section)
+AnyStudy: TypeAlias = Annotated[
+    ValueStudy
+    | BondMatchStudy
+    | BacktestStudy
+    | PartialHedgeStudy
+    | SuperhedgeStudy
+    | FundingRuleStudy
+    | SurplusStudy,
+    Field(discriminator="kind"),
+]
 
 
 class Plan(Basis):
@@ -49,25 +64,10 @@ def read_plan(path: Path) -> Plan:
     except ValidationError as error:
         lines = _lines(text)
         faults = (
-            f"{path}{_line_of(place, lines)}: {_dotted(place)}: {fault}"
-            for place, fault in _faults(error, document).items()
+            f"{path}{_line_of(place, lines)}: {dotted(place)}: {fault}"
+            for place, fault in faults_by_place(error, document).items()
         )
         raise InputError("\n".join(faults)) from None
-
-
-def from_options(kind: type[S], options: Mapping[str, Any]) -> S:
-    """A section from the command line's options. None, or a table left empty, means not given."""
-    document = _given(options)
-    try:
-        return kind.model_validate(document)
-    except ValidationError as error:
-        faults = (f"{_dotted(place)}: {fault}" for place, fault in _faults(error, document).items())
-        raise InputError("\n".join(faults)) from None
-
-
-def _given(options: Mapping[str, Any]) -> dict[str, Any]:
-    tables = {key: _given(value) if isinstance(value, dict) else value for key, value in options.items()}
-    return {key: value for key, value in tables.items() if value is not None and value != {}}
 
 
 def _text(path: Path) -> str:
@@ -85,44 +85,6 @@ def _text(path: Path) -> str:
         line = content.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}, line {line}: the text is not UTF-8: save the plan as UTF-8") from None
     return re.sub(r"\r\n?", "\n", text)
-
-
-def _faults(error: ValidationError, document: object) -> dict[Place, str]:
-    """One message for each place. A value that fits no member of a union fails once for each."""
-    faults: dict[Place, list[str]] = {}
-    for fault in error.errors():
-        place, context = _place(fault["loc"], document), fault.get("ctx", {})
-        message = fault["msg"].removeprefix("Value error, ").replace("Input should", "should")
-        if fault["type"] == "unknown_key":
-            place += (context["key"],)
-        elif fault["type"] == "missing":
-            place, message = (*place, fault["loc"][-1]), "is missing"
-        elif fault["type"] == "union_tag_not_found":
-            place, message = (*place, "kind"), "is missing"
-        elif fault["type"] == "union_tag_invalid":
-            advice = suggestion(context["tag"], re.findall(r"\w+", context["expected_tags"]))
-            place, message = (*place, "kind"), f"there is no kind {context['tag']!r}; {advice}"
-        elif fault["type"] in ("model_type", "model_attributes_type"):
-            message = "should be a table"
-        elif fault["type"] == "list_type" and place == ("study",):
-            message = "write each study's heading as [[study]], with double brackets"
-        faults.setdefault(place, []).append(message)
-    return {place: ", or ".join(dict.fromkeys(messages)) for place, messages in faults.items()}
-
-
-def _place(location: Place, value: Any) -> Place:
-    """The parts of pydantic's location that are keys in the document, and not names of types."""
-    place = []
-    for part in location:
-        if (isinstance(value, dict) and part in value) or (isinstance(value, list) and isinstance(part, int)):
-            place.append(part)
-            value = value[part]  # type: ignore[index]
-    return tuple(place)
-
-
-def _dotted(place: Place) -> str:
-    parts = (f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in place)
-    return "".join(parts).lstrip(".") or "the options"
 
 
 def _lines(text: str) -> dict[Place, int]:
@@ -144,8 +106,8 @@ def _lines(text: str) -> dict[Place, int]:
     return lines
 
 
-def _keys(dotted: str) -> list[str]:
-    return [key.strip().strip("\"'") for key in dotted.split(".")]
+def _keys(text: str) -> list[str]:
+    return [key.strip().strip("\"'") for key in text.split(".")]
 
 
 def _line_of(place: Place, lines: Mapping[Place, int]) -> str:

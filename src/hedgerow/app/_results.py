@@ -60,8 +60,10 @@ class Results:
         studies = {name: _entry(finding) for name, finding in self.findings.items()}
         return _dumps({**self.record(), **more, "studies": studies})
 
-    def only_study_as_json(self) -> str:
-        """The record, with the keys of its one study beside the others."""
+    def only_study(self, as_json: bool) -> str:
+        """A run of one study in full. In JSON, that study's keys stand beside those of the record."""
+        if not as_json:
+            return self.as_text(details=True)
         (finding,) = self.findings.values()
         assumptions = {**self.inputs.assumptions, **finding.assumptions}
         return _dumps({**_entry(finding), **self.record(), "assumptions": assumptions})
