@@ -1,13 +1,20 @@
 from hedgerow.cyext._normal cimport cubic
-from hedgerow.cyext._simd cimport less, select, splat, vec, vexp, vmin
+from hedgerow.cyext._simd cimport less, select, splat, vec, vldexp, vmin, vround
 
 
 # The next two keep only absolute accuracy in Φ, and stay clear of subnormal numbers, which are slow.
 
 cdef inline vec quick_gauss(vec x) noexcept nogil:
-    """exp(-x²/2)."""
+    """exp(-x²/2), from generators/fit_normal.py."""
     cdef vec square = vmin(x * x, splat(400.0))
-    return select(less(square, splat(400.0)), vexp(-0.5 * square), splat(0.0))
+    cdef vec n = vround(square * -0.7213475204444817)
+    cdef vec r = square + n * 1.3862943611198906
+    cdef vec y = -5.382276450341101e-09 + r * (2.6978864493600803e-10 - r * 1.2258401549783697e-11)
+    y = -0.0002604166666664419 + r * (
+        2.1701388957013436e-05 + r * (-1.5500992089687885e-06 + r * (9.688087635545971e-08 + r * y))
+    )
+    y = -0.5 + r * (0.12500000000000014 + r * (-0.02083333333333334 + r * (0.0026041666666608214 + r * y)))
+    return select(less(square, splat(400.0)), vldexp(1.0 + r * y, n), splat(0.0))
 
 
 cdef inline vec quick_scaled_tail(vec x) noexcept nogil:
@@ -33,3 +40,4 @@ cdef inline vec along_edge(vec h, vec k, vec rho) noexcept nogil:
 
 
 cdef vec vbivariate(vec h, vec k, vec rho) noexcept nogil
+cdef void two_bivariates(const vec* h, const vec* k, const vec* rho, vec* out) noexcept nogil

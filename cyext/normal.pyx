@@ -1,6 +1,6 @@
 """The public C interface to the normal probabilities; normal.pxd describes it."""
 
-from hedgerow.cyext._bivariate cimport vbivariate
+from hedgerow.cyext._bivariate cimport two_bivariates
 from hedgerow.cyext._normal cimport vnormal_cdf, vnormal_log_cdf, vnormal_pdf, vnormal_quantile
 from hedgerow.cyext._orthant cimport vtrivariate
 from hedgerow.cyext._simd cimport (
@@ -10,7 +10,7 @@ from hedgerow.cyext._tails cimport vlog_bivariate
 from libc.math cimport NAN
 
 ctypedef vec (*Univariate)(vec) noexcept nogil
-ctypedef vec (*Bivariate)(vec, vec, vec) noexcept nogil
+ctypedef void (*Bivariate)(const vec*, const vec*, const vec*, vec*) noexcept nogil  # two vectors at a time
 
 
 cdef inline mask is_correlation(vec r) noexcept nogil:
@@ -43,6 +43,10 @@ cdef vec inverse(vec p) noexcept nogil:
     return select(less_equal(splat(0.0), p) & less_equal(p, splat(1.0)), vnormal_quantile(p), splat(NAN))
 
 
+cdef void two_log_bivariates(const vec* h, const vec* k, const vec* rho, vec* out) noexcept nogil:
+    out[0], out[1] = vlog_bivariate(h[0], k[0], rho[0]), vlog_bivariate(h[1], k[1], rho[1])
+
+
 cdef void map_one(Univariate function, Py_ssize_t count, const double* x, double* out) noexcept nogil:
     cdef Py_ssize_t block, i
     for block in range((count + LANES - 1) // LANES):
@@ -53,16 +57,20 @@ cdef void map_one(Univariate function, Py_ssize_t count, const double* x, double
 cdef void map_two(
     Bivariate function, Py_ssize_t count, const double* h, const double* k, const double* rho, double* out
 ) noexcept nogil:
-    cdef vec x, y, r
-    cdef mask valid
-    cdef Py_ssize_t block, i, left
-    for block in range((count + LANES - 1) // LANES):
-        i = block * LANES
-        left = count - i
-        x, y, r = load_some(h + i, left, 0.0), load_some(k + i, left, 0.0), load_some(rho + i, left, 0.0)
-        valid = equal(x, x) & equal(y, y) & is_correlation(r)
-        x = function(kept(valid, x), kept(valid, y), kept(valid, r))
-        store_some(out + i, left, select(valid, x, splat(NAN)))
+    cdef vec[2] x, y, r
+    cdef mask[2] valid
+    cdef Py_ssize_t block, i, j
+    for block in range((count + 2 * LANES - 1) // (2 * LANES)):
+        for j in range(2):
+            i = min((2 * block + j) * LANES, count)
+            x[j], y[j] = load_some(h + i, count - i, 0.0), load_some(k + i, count - i, 0.0)
+            r[j] = load_some(rho + i, count - i, 0.0)
+            valid[j] = equal(x[j], x[j]) & equal(y[j], y[j]) & is_correlation(r[j])
+            x[j], y[j], r[j] = kept(valid[j], x[j]), kept(valid[j], y[j]), kept(valid[j], r[j])
+        function(x, y, r, x)
+        for j in range(2):
+            i = min((2 * block + j) * LANES, count)
+            store_some(out + i, count - i, select(valid[j], x[j], splat(NAN)))
 
 
 cdef void pdf_array(Py_ssize_t count, const double* x, double* out) noexcept nogil:
@@ -84,13 +92,13 @@ cdef void quantile_array(Py_ssize_t count, const double* p, double* out) noexcep
 cdef void bivariate_array(
     Py_ssize_t count, const double* h, const double* k, const double* rho, double* out
 ) noexcept nogil:
-    map_two(vbivariate, count, h, k, rho, out)
+    map_two(two_bivariates, count, h, k, rho, out)
 
 
 cdef void log_bivariate_array(
     Py_ssize_t count, const double* h, const double* k, const double* rho, double* out
 ) noexcept nogil:
-    map_two(vlog_bivariate, count, h, k, rho, out)
+    map_two(two_log_bivariates, count, h, k, rho, out)
 
 
 cdef void trivariate_array(

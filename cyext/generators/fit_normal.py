@@ -49,7 +49,14 @@ def central_quantile(w):
     return tail_quantile(mp.log(0.5 - half)) / half
 
 
+def fit_gauss():
+    """A polynomial for (exp(-r/2) - 1) / r, where |r| ≤ log 2."""
+    powers = mp.chebyfit(lambda r: mp.expm1(-r / 2) / r, [-mp.log(2), mp.log(2)], 11)
+    sys.stdout.write(f"quick gauss\n{list(map(float, powers[::-1]))}\n")
+
+
 def main():
+    fit_gauss()
     half_line = [4 * t / (1 - t) for t in chebyshev(0, 1)]
     fit("scaled tail", scaled_tail, half_line, 10, 11)
     fit("quick scaled tail", scaled_tail, chebyshev(0, 9), 6, 7, lambda x: mp.ncdf(-x) + mp.mpf(1e-8))
