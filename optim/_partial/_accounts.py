@@ -76,17 +76,17 @@ class AccountPosition(Position):
     def news(self, start: float, end: float) -> Floats:
         return self._distinct[0][0].loadings(start, end)
 
-    def restarted(self, time: float, state: ArrayLike | None, balances: Floats, rate: float | None) -> Self:
-        """The accounts as they will stand at `time`, with the clock back at 0."""
-        claims = []
-        for claim, balance in zip(self.claims, balances, strict=True):
+    def restarted(self, time: float, state: ArrayLike | None, balances: Floats, rates: Floats | None) -> Self:
+        """The accounts as they will stand at `time`, with the clock back at 0. A rate of NaN is none."""
+        claims, rates = [], np.full(len(balances), np.nan) if rates is None else rates
+        for claim, balance, rate in zip(self.claims, balances, rates, strict=True):
             period = claim.crediting._period
             if time > claim.horizon + SAME_DATE:
                 claims.append(CashBalance(0, claim.crediting, 0))
                 continue
             # The rate that is known today lasts until the next credit.
-            current = rate
-            if rate is None and period is not None and claim.elapsed + time < period - SAME_DATE:
+            current = None if np.isnan(rate) else rate
+            if current is None and period is not None and claim.elapsed + time < period - SAME_DATE:
                 current = with_rate_fixed(claim, self.model.curve).current_rate
             # A placeholder keeps the terms valid while their dates move on.
             moved = account_at(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -20,7 +20,7 @@ from hedgerow.market._economy import Economy
 from hedgerow.market._rate_models import RateModel
 from hedgerow.mortality._exits import Exits
 from hedgerow.optim._partial._accounts import ACCOUNT, AccountPosition
-from hedgerow.optim._partial._hedge import PartialHedge, frontier
+from hedgerow.optim._partial._hedge import PartialHedge, frontier, shared_index
 from hedgerow.optim._partial._outlook import BANK, Position
 from hedgerow.optim._partial._policies import PolicyPosition, policies_from_frame
 from hedgerow.optim._partial._solver import Goal, solve_all
@@ -128,6 +128,7 @@ def fair_premium(
     array.
     """
     position, labels = _position(claim, market, None)
+    shared_index("the claims, age, sex and service", claim, age, sex, service)
     years = position.maturity if labels is not None else position.maturity[0]
     chance = checked_exits(table).survival(age, years, sex=sex, service=service)
     ones = np.ones_like(position.maturity)
@@ -187,9 +188,7 @@ def _hedge(
     else:
         name, target = "failure", _targets("failure", risk, at_most=1)
     position, labels = _position(claim, market, bonds)
-    indexed = [x.index for x in (claim, budget, risk, survival) if isinstance(x, pd.Series | pd.DataFrame)]
-    if any(not index.equals(indexed[0]) for index in indexed):
-        raise InputError(f"the claims, {name} and survival must have the same index, or be plain arrays")
+    index = shared_index(f"the claims, {name} and survival", claim, budget, risk, survival)
     goal = _goal(position, "cost" if name == "budget" else "risk", power, discounted, tol)
     chances = _targets("survival", survival, at_most=1)
     sizes = {len(x) for x in (labels, target, chances) if x is not None and np.ndim(x)}
@@ -198,7 +197,7 @@ def _hedge(
     count = sizes.pop() if sizes else None
     if labels is None and count is not None:
         position, labels = position.rows(np.zeros(count, np.intp)), pd.RangeIndex(count)
-    labels = indexed[0] if indexed else labels
+    labels = labels if index is None else index
     target, chances = (np.broadcast_to(x, len(position.maturity)).copy() for x in (target, chances))
     return PartialHedge._from(
         position, goal, solve_all(position, goal, target, chances, executor), chances, labels
@@ -236,7 +235,7 @@ def _position(claim: Any, market: Any, bonds: ArrayLike | None) -> tuple[Positio
         raise InputError("bonds are for a CashBalance: a BlackScholes market has none")
     if isinstance(market, BlackScholes) and isinstance(claim, pd.DataFrame):
         return PolicyPosition(policies_from_frame(claim, market), market), claim.index
-    book = isinstance(claim, Iterable) and not isinstance(claim, str | pd.DataFrame)
+    book = isinstance(claim, Iterable) and not isinstance(claim, str | pd.DataFrame | Mapping)
     claims = list(claim) if book else [claim]
     labels = claim.index if isinstance(claim, pd.Series) else pd.RangeIndex(len(claims)) if book else None
     family = BestOf if best_of else CashBalance
@@ -246,5 +245,5 @@ def _position(claim: Any, market: Any, bonds: ArrayLike | None) -> tuple[Positio
                 f"a hedge under {type(market).__name__} is for a {family.__name__}, not {kind.__name__}"
             )
     if isinstance(market, BlackScholes):
-        return PolicyPosition(Policies.from_claims(claims, len(market.spot)), market), labels
+        return PolicyPosition(Policies.from_claims(claims, market), market), labels
     return AccountPosition(claims, market, bonds), labels

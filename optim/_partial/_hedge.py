@@ -99,7 +99,7 @@ class PartialHedge(Result):
         *,
         wealth: ArrayLike | None = None,
         balance: ArrayLike | None = None,
-        current_rate: float | None = None,
+        current_rate: ArrayLike | None = None,
     ) -> Any:
         """The amounts to hold at `time`, in each risky asset and then in cash. They sum to the hedge's value.
 
@@ -107,7 +107,8 @@ class PartialHedge(Result):
         Give `wealth` to make the best of what the portfolio is really worth, if it has strayed.
 
         For an account, `state` is the rate model's factors, and `balance` and `current_rate` are as for a
-        `CashBalance` at that date. They do not reveal the path of markets, so `wealth` is needed too.
+        `CashBalance` at that date. They do not reveal the path of markets, so `wealth` is needed too. For a
+        book, each of these three may have an entry for each claim.
         """
         position = self._position
         time = _checks.number("time", time, at_least=0, at_most=position.maturity.max(initial=0) + SAME_DATE)
@@ -117,9 +118,8 @@ class PartialHedge(Result):
                 raise InputError(
                     "the hedge of an account needs its balance and the hedge's wealth at that time"
                 )
-            later: Position = position.restarted(
-                time, state, self._by_claim("balance", balance), current_rate
-            )
+            rates = None if current_rate is None else self._by_claim("current_rate", current_rate)
+            later: Position = position.restarted(time, state, self._by_claim("balance", balance, 0), rates)
         else:
             assert isinstance(position, PolicyPosition)
             if balance is not None or current_rate is not None:
@@ -136,7 +136,7 @@ class PartialHedge(Result):
                 return _labelled(unpaid * amounts * np.exp(position.market.rate * time), position, labels)
             later = position.restarted(time, prices)
         # What is optimal today stays optimal, for what the hedge is then worth.
-        budget = self._by_claim("wealth", wealth)
+        budget = self._by_claim("wealth", wealth, 0)
         found = solve_all(later, replace(self._goal, given="cost"), budget, np.ones_like(budget), None)
         amounts = unpaid * found.holdings
         amounts[:, -1] = budget - amounts[:, :-1].sum(axis=1)
@@ -191,8 +191,8 @@ class PartialHedge(Result):
     def to_frame(self) -> pd.DataFrame:
         """A row for each claim: its figures, and then its holdings."""
         figures = pd.DataFrame({name: np.atleast_1d(getattr(self, name)) for name in _FIGURES}, self._labels)
-        figures[self._position.columns] = np.atleast_2d(self.holdings)
-        return figures
+        held = pd.DataFrame(np.atleast_2d(self.holdings), figures.index, self._position.columns)
+        return pd.concat([figures, held], axis=1)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Risk against cost: this hedge on its frontier, or each hedge of a book."""
@@ -219,8 +219,14 @@ class PartialHedge(Result):
             Ranking.of(self._position.outlook(), self.power, self.discounted), self._level, self._share
         )
 
-    def _by_claim(self, name: str, values: ArrayLike) -> Floats:
-        result = _checks.array(name, values, at_least=0)
+    def _by_claim(self, name: str, values: ArrayLike, least: float | None = None) -> Floats:
+        if (
+            isinstance(values, pd.Series)
+            and self._labels is not None
+            and values.index.isin(self._labels).any()
+        ):
+            shared_index(f"the claims and {name}", self.holdings, values)
+        result = _checks.reals(name, values) if least is None else _checks.array(name, values, at_least=least)
         if result.shape not in {(), self._level.shape}:
             raise InputError(f"{name} must be one number or one for each claim, not shape {result.shape}")
         return np.broadcast_to(result, self._level.shape)
@@ -235,6 +241,14 @@ def frontier(
     found = solve_all(copies, goal, shares, np.full(len(shares), survival), executor)
     names = ("cost", "shortfall", "failure_probability", "loss_given_failure", "error")
     return pd.DataFrame({name: getattr(found, name) for name in names}, pd.Index(shares, name="share"))
+
+
+def shared_index(what: str, *arguments: object) -> pd.Index | None:
+    """The index of those arguments that have one. Rows pair up by position, so it must be the same."""
+    indexes = [x.index for x in arguments if isinstance(x, pd.Series | pd.DataFrame)]
+    if any(not index.equals(indexes[0]) for index in indexes):
+        raise InputError(f"{what} must have the same index, or be plain arrays")
+    return indexes[0] if indexes else None
 
 
 def _labelled(amounts: Floats, position: Position, labels: pd.Index | None) -> Any:

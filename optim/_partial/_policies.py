@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from difflib import get_close_matches
 from typing import Any, Self
 
 import numpy as np
@@ -13,7 +14,7 @@ from hedgerow import _checks
 from hedgerow._checks import Floats
 from hedgerow._errors import InputError
 from hedgerow.claims._cash_balance import LONGEST_HORIZON
-from hedgerow.market._black_scholes import BlackScholes
+from hedgerow.market._black_scholes import BlackScholes, asset_key
 from hedgerow.optim._partial._outlook import Outlook, Position, spare_asset
 from hedgerow.valuation._best_of import Policies
 from hedgerow.valuation._normals import Normals
@@ -60,11 +61,19 @@ class PolicyPosition(Position):
 def policies_from_frame(frame: pd.DataFrame, market: BlackScholes) -> Policies:
     """Policies from the columns `maturity`, and if present `guarantee` and `units` or one for each asset."""
     terms = ("maturity", "guarantee", "units")
-    frame = frame.rename(columns={name: key for name in frame if (key := str(name).strip().lower()) in terms})
+    known = {asset_key(name): name for name in (*terms, *market.names)}
+    frame = frame.rename(
+        columns=lambda name: name if name in market.names else known.get(asset_key(name), name)
+    )
     if "maturity" not in frame or frame.columns.has_duplicates:
         raise InputError(
             f"a table of policies needs a column 'maturity', and no name twice; found {list(frame.columns)}"
         )
+    # Other columns are the user's own, but a misspelt term would pass for an absent one.
+    absent = [term for term in terms if term not in frame]
+    for name in frame.columns.difference(list(known.values()), sort=False):
+        if meant := get_close_matches(asset_key(name), absent, 1, 0.8):
+            raise InputError(f"the column {name!r} looks like {meant[0]!r}: rename it, or drop it")
     named = [name for name in market.names if name in frame]
     if named and ("units" in frame or len(named) < len(market.names)):
         raise InputError(f"give units in one column 'units', or in a column for each of {market.names}")

@@ -86,6 +86,8 @@ def _solve(goal: Goal, task: tuple[Position, Floats, Floats]) -> Solution:
         )
         log_covered = most.minus(most._replace(log=log_left)).log
         rule, log_miss = _fit(problem, problem.risk, risks, log_covered, log_left, tol)
+        if not power:  # with no risk to trade, only the full hedge can succeed, and it never fails
+            shortfall = np.where(np.isinf(rule.level) & (rule.share == 1), 0, shortfall)
         by_leg, slopes = rule.value(problem.cost, tol, costs)
         cost = np.minimum(np.exp(log_sum(by_leg.log)), full_cost)
         error = np.exp(by_leg.total().log_error) + _exp(log_miss - problem.log_marginal_risk(rule.level))

@@ -63,11 +63,18 @@ class PartialHedgeSimulation(Result):
         """
         wealth, claim = np.column_stack([self.wealth, self.target]), self.claim[:, None]
         failed = wealth < (1 - self.slack) * claim
-        losses = np.maximum(claim - wealth, 0) ** self.hedge.power if self.hedge.power else failed
-        columns = {}
-        for name, samples in (("failure_probability", failed), ("shortfall", losses)):
-            columns[name] = self.hedge.survival * samples.mean(axis=0)
-            columns[f"{name}_error"] = self.hedge.survival * samples.std(axis=0, ddof=1) / len(claim) ** 0.5
+        columns, power, survival = {}, self.hedge.power, self.hedge.survival
+        for name, amounts, exponent in (
+            ("failure_probability", failed, 1),
+            ("shortfall", np.maximum(claim - wealth, 0) if power else failed, power or 1),
+        ):
+            # The square of a high power would overflow long before the power itself.
+            largest = np.maximum(amounts.max(axis=0), 1e-300, dtype=float)
+            samples = (amounts / largest) ** exponent
+            with np.errstate(over="ignore"):
+                unit = largest**exponent if survival else 0.0
+            columns[name] = survival * samples.mean(axis=0) * unit
+            columns[f"{name}_error"] = survival * samples.std(axis=0, ddof=1) / len(claim) ** 0.5 * unit
         columns["tracking_error"] = np.sqrt(((wealth - self.target[:, None]) ** 2).mean(axis=0))
         return pd.DataFrame(columns, pd.Index([*self.steps, np.inf], name="steps"))
 

@@ -155,7 +155,7 @@ class _Lognormal:
         assets = np.column_stack([stocks, np.full(block.paths, np.exp(market.rate * time))])
         if self.claim is None:
             return assets, np.ones(block.paths)
-        policies = Policies.from_claims([self.claim] * block.paths, len(market.spot))
+        policies = Policies.from_claims([self.claim] * block.paths, market)
         present = policies.units > 0
         legs = policies.legs(market, time, stocks * market.spot, market.rate)
         legs = legs - market.rate * (policies.maturity[:, None] - time)

@@ -22,6 +22,7 @@ from hedgerow.cyext import _pointwise, _rectangle
 __all__ = ["bivariate", "cdf", "exp_moment", "log_bivariate", "log_exp_moment", "trivariate"]
 
 _CHUNK = 16384
+_SINGLE_ROUNDING = 1e-6
 _LOG_LARGEST = math.log(np.finfo(float).max)
 
 
@@ -220,6 +221,8 @@ def _covariances(cov: ArrayLike, spare: int = 0) -> Floats:
         raise InputError(f"cov must be a square matrix or a stack of them, not shape {matrices.shape}")
     if n - spare > MOST_DIMENSIONS:
         raise InputError(f"at most {MOST_DIMENSIONS} dimensions are supported, not {n - spare}")
+    if np.asarray(cov).dtype == np.float32:
+        matrices = _without_rounding(matrices)
     stack = matrices.reshape(math.prod(matrices.shape[:-2]), n, n)
 
     def check(part: slice) -> None:
@@ -235,6 +238,22 @@ def _covariances(cov: ArrayLike, spare: int = 0) -> Floats:
 
     map_chunks(check, len(stack), max(1, 2**24 // (n + 4) ** 3))
     return matrices
+
+
+def _without_rounding(matrices: Floats) -> Floats:
+    """Covariances that single precision has left a little asymmetric or indefinite, made whole again."""
+    n = matrices.shape[-1]
+    stack = matrices.reshape(math.prod(matrices.shape[:-2]), n, n).copy()
+    row = 0
+    while row < len(stack) and (fault := _rectangle.first_fault(stack[row:])) >= 0:
+        matrix, row = stack[row + fault], row + fault + 1
+        sd = np.sqrt(np.maximum(matrix.diagonal(), 1e-300))
+        corr = matrix / sd / sd[:, None]
+        variances, axes = np.linalg.eigh((corr + corr.T) / 2)
+        mended = (axes * np.maximum(variances, 0)) @ axes.T
+        if np.abs(mended - corr).max() <= _SINGLE_ROUNDING:
+            matrix[:] = mended * sd * sd[:, None]
+    return stack.reshape(matrices.shape)
 
 
 def _vectors(

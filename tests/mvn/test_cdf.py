@@ -214,6 +214,15 @@ def test_shapes_and_kinds_of_array():
     assert mvn.cdf(1, 4) == pytest.approx(ndtr(0.5))
 
 
+def test_single_precision_may_round_a_covariance_out_of_shape():
+    rng = np.random.default_rng(3)
+    corr, sd = np.array([oracles.random_corr(rng, 3, rank) for rank in (2, 5, 2, 1)]), rng.uniform(1, 9, 3)
+    rounded = np.float32(corr) * np.float32(sd) * np.float32(sd)[:, None]
+    assert mvn.cdf(sd * [0.1, 0.5, 1], rounded) == pytest.approx(mvn.cdf([0.1, 0.5, 1], corr), abs=1e-6)
+    with pytest.raises(hr.InputError, match="not positive semidefinite"):
+        mvn.cdf(0, np.float32([[1, 1.0001], [1.0001, 1]]))
+
+
 def test_an_unreachable_tolerance_fails_loudly():
     corr = oracles.random_corr(np.random.default_rng(1), 20)
     with pytest.raises(hr.ConvergenceError, match=r"tol=1e-13 is out of reach.*20-dimensional"):

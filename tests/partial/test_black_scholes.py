@@ -41,6 +41,13 @@ def test_dates_give_the_order_and_the_frequency(step, per_year):
     assert hr.BlackScholes.from_prices(frame[::-1], rate=0.03) == replace(expected, names=("small", "large"))
 
 
+def test_dates_as_text_and_labelled_spots_keep_their_meaning():
+    frame = pd.DataFrame(history(TWO, 60, 12), pd.date_range("2000", periods=60, freq="ME"), ["a", "b"])
+    written = frame.set_axis(frame.index.strftime("%Y-%m-%d"))[::-1]
+    found = hr.BlackScholes.from_prices(written, rate=0.03, spot=pd.Series({"b": 1, "a": 2}))
+    assert found == hr.BlackScholes.from_prices(frame, rate=0.03, spot=[2, 1])
+
+
 def test_unusable_histories_are_refused():
     frame = pd.DataFrame(history(TWO, 60, 252), pd.bdate_range("2020", periods=60), ["a", "b"])
     for prices, words in [
@@ -48,6 +55,8 @@ def test_unusable_histories_are_refused():
         (frame.mask(frame == frame.iloc[7, 1]), "b is missing in row 2020-01-10"),
         (frame.drop(frame.index[20:50]), "no regular calendar"),
         (frame.assign(b=5.0), "must move"),
+        (frame.assign(b=1.002 ** np.arange(60)), "must move"),
+        (frame.set_axis(frame.index.strftime("%m/%d/%Y"))[::-1], "newest to oldest"),
         (frame.assign(b=0.0), "above 0"),
         (frame[:2], "at least 3 rows"),
         (pd.concat([frame, frame]), "date of its own"),
@@ -71,6 +80,7 @@ def test_unusable_histories_are_refused():
         ({"corr": [[0.04, 0], [0, 0.02]]}, "diagonal"),
         ({"names": ["cash", "stock"]}, "other than 'cash'"),
         ({"spot": [1] * 3, "drift": 0.05, "vol": 0.2, "corr": -0.9, "names": None}, "cannot all hold"),
+        ({"spot": pd.Series([1, 2], ["asset 2", "asset 1"])}, "in the order"),
         ({"spot": [1] * 51}, "1 to 50"),
         ({"spot": pd.Series([1, 2], ["a", "b"]), "vol": pd.Series([0.1, 0.2], ["b", "a"])}, "same order"),
     ],

@@ -203,7 +203,8 @@ def test_a_market_without_risk_leaves_the_missing_money(power, expected):
     riskless = hr.BlackScholes([100, 80], 0.0, 0, 0, 0.0)
     assert hedge(hr.BestOf(5), riskless, power, 0.5).shortfall == pytest.approx(expected)
     assert hedge(hr.BestOf(0), TWO, power, 0.5).shortfall == pytest.approx(expected)
-    assert optim.quantile_hedge(hr.BestOf(5), riskless, failure=0.4).cost == pytest.approx(100)
+    sure = optim.quantile_hedge(hr.BestOf(5), riskless, failure=0.4)
+    assert (sure.cost, sure.failure_probability) == pytest.approx((100, 0))
 
 
 @pytest.mark.parametrize("guarantee", [None, 110])

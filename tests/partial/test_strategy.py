@@ -198,3 +198,47 @@ def test_the_example_prints_the_tables_and_draws_the_figures(tmp_path, monkeypat
         figure in printed for figure in ("1,101.54", "4,478.39", "218,470,861", "1.235024", "0.012694")
     )
     assert len(list(tmp_path.glob("*.png"))) == 3
+
+
+NAMED = replace(TWO, names=["growth", "income"])
+
+
+def test_labels_say_which_asset_a_number_is_for():
+    expected = hr.value(hr.BestOf(5, 110, units=[1, 2]), NAMED, state=[200, 50]).value
+    claim = replace(hr.BestOf(1, 110, units=pd.Series({"income": 2, "growth": 1})), maturity=5)
+    assert hr.value(claim, NAMED, state=pd.Series({"Income": 50, "Growth": 200})).value == expected
+    book = pd.DataFrame({"Maturity": [5], "guarantee": 110, "INCOME": 2, "Growth": 1, "age": 60})
+    costs = (optim.quantile_hedge(claims, NAMED, failure=0.01).cost for claims in (book, [claim]))
+    np.testing.assert_array_equal(*costs)
+    clash = optim.quantile_hedge(POLICY, replace(TWO, names=["cost", "b"]), failure=0.01)
+    assert list(clash.to_frame()["cost"].iloc[0]) == [clash.cost, clash.holdings["cost"]]
+
+
+def test_labels_that_disagree_are_refused():
+    book, swapped = pd.DataFrame({"maturity": [5, 10]}, ["x", "y"]), pd.Series({"y": 80, "x": 30})
+    misspelt = pd.Series({"income": 50, "grwth": 200})
+    for call, words in [
+        (lambda: hr.value(POLICY, NAMED, state=misspelt), "state is labelled"),
+        (lambda: hr.value(hr.BestOf(5, units=misspelt), NAMED), "units is labelled"),
+        (lambda: optim.quantile_hedge(book.assign(guarantees=200), NAMED, failure=0), "like 'guarantee'"),
+        (lambda: optim.fair_premium(book, NAMED, hr.LifeTable.makeham(), swapped), "same index"),
+        (lambda: optim.quantile_hedge(book, NAMED, failure=0).holdings_at(1, wealth=swapped), "same index"),
+    ]:
+        with pytest.raises(hr.InputError, match=words):
+            call()
+
+
+def test_each_account_of_a_book_has_its_own_current_rate():
+    rules, rates = (hr.Crediting.spot(10), hr.Crediting.spot(2), hr.Crediting.fixed(0.03)), [0.05, 0.01, None]
+    claims = [hr.CashBalance(10, rule, 100) for rule in rules]
+
+    def held(claim, rate):
+        found = optim.quantile_hedge(claim, BONDS, failure=0.01)
+        return found.holdings_at(2.5, 0.01, wealth=90, balance=105, current_rate=rate).to_numpy()
+
+    assert held(claims, rates) == pytest.approx(np.array(list(map(held, claims, rates))))
+
+
+def test_a_simulated_shortfall_may_be_huge():
+    table = hedge(hr.BestOf(5, units=1e10), TWO, 20, 0.8).simulate(2, paths=50).to_frame()
+    assert ((table["shortfall_error"] > 1e200) & (table["shortfall_error"] <= table["shortfall"])).all()

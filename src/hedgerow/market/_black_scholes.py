@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from hedgerow import _checks
-from hedgerow._checks import Floats
+from hedgerow._checks import Floats, Ints
 from hedgerow._errors import InputError
 from hedgerow.market._traded import Traded
 
@@ -18,6 +18,8 @@ MOST_ASSETS = 50
 _HIGHEST_VOL = 3
 # How far a correlation matrix may stray from its properties through rounding, also in single precision.
 _ROUNDING = 1e-6
+# A volatility below this is the rounding error of a price that grows steadily.
+_STILL = 1e-10
 # Periods in a year, by the usual gap in days between two prices.
 _CALENDARS = ((1, 1, 252), (6, 8, 52), (28, 33, 12), (88, 94, 4), (362, 368, 1))
 
@@ -105,10 +107,10 @@ class BlackScholes:
         returns = np.diff(np.log(history), axis=0)
         covariance = frequency * np.atleast_2d(np.cov(returns, rowvar=False))
         vol = np.sqrt(covariance.diagonal())
-        if len(returns) <= len(vol) or not vol.all():
+        if len(returns) <= len(vol) or vol.min() < _STILL:
             raise InputError(
                 f"{len(history)} prices cannot give the correlations of {len(vol)} asset(s): every price "
-                "must move, and there must be more returns than assets"
+                "must move at random, and there must be more returns than assets"
             )
         drift = frequency * returns.mean(axis=0) + vol**2 / 2
         if np.abs(drift).max() >= 1 or vol.max() > _HIGHEST_VOL:
@@ -117,6 +119,8 @@ class BlackScholes:
                 f"{vol.max():.0%} a year: check periods_per_year, or use a longer history"
             )
         corr = covariance / np.outer(vol, vol)
+        if names is not None and isinstance(spot, pd.Series):
+            spot = spot.to_numpy()[asset_order("spot", spot.index, names)]
         return cls(history[-1] if spot is None else spot, drift, vol, corr, rate, names=names)
 
     def _prices(self, state: ArrayLike | None) -> Floats:
@@ -124,9 +128,9 @@ class BlackScholes:
         if state is None:
             return np.array(self.spot)
         labels = state.columns if isinstance(state, pd.DataFrame) else getattr(state, "index", None)
-        if isinstance(labels, pd.Index) and sorted(map(str, labels)) == sorted(self.names):
-            state = np.asarray(state)[..., labels.map(str).get_indexer(pd.Index(self.names))]
         prices = _checks.array("state", state, above=0)
+        if isinstance(labels, pd.Index) and not isinstance(labels, pd.RangeIndex):
+            prices = prices[..., asset_order("state", labels, self.names)]
         if len(self.spot) == 1 and prices.shape[-1:] != (1,):
             return prices[..., None]
         if prices.shape[-1:] != (len(self.spot),):
@@ -141,6 +145,22 @@ def per_asset(name: str, values: Floats, count: int) -> Floats:
     if values.shape not in {(), (count,)}:
         raise InputError(f"{name} must be one number or one for each of {count} asset(s), not {values.shape}")
     return np.broadcast_to(values, count)
+
+
+def asset_key(label: object) -> str:
+    """A label without its case, spaces and underscores."""
+    return "".join(str(label).casefold().replace("_", " ").split())
+
+
+def asset_order(name: str, labels: Iterable[object], names: Sequence[str]) -> Ints:
+    """The place of each of `names` among `labels`. Labels that name no asset are taken as they come."""
+    given = list(map(str, labels))
+    for found, wanted in ((given, names), (list(map(asset_key, given)), list(map(asset_key, names)))):
+        if sorted(found) == sorted(set(wanted)) and len(found) == len(wanted):
+            return np.array([found.index(label) for label in wanted])
+    if set(found) & set(wanted):
+        raise InputError(f"{name} is labelled {given}, but the assets are {list(names)}")
+    return np.arange(len(given))
 
 
 def _correlations(corr: ArrayLike | None, count: int) -> Floats:
@@ -182,6 +202,12 @@ def _names(names: Sequence[str] | None, count: int, *arguments: object) -> tuple
     result = (given,) if isinstance(given, str) else tuple(map(str, given))
     if len(result) != count or len({*result, "cash"}) != count + 1:
         raise InputError(f"names must be {count} different labels other than 'cash', not {result}")
+    if axes and any(
+        str(label) in result and str(label) != name for label, name in zip(axes[0], result, strict=True)
+    ):
+        raise InputError(
+            f"the arguments are labelled {list(axes[0])}, but the assets are in the order {result}"
+        )
     return result
 
 
@@ -197,6 +223,8 @@ def _by_date(prices: pd.DataFrame, frequency: float | None) -> tuple[pd.DataFram
         prices = prices.to_timestamp()
     elif prices.index.inferred_type == "date":
         prices = prices.set_axis(pd.to_datetime(prices.index))
+    elif prices.index.inferred_type == "string":
+        prices = prices.set_axis(_written_dates(prices.index))
     if not isinstance(prices.index, pd.DatetimeIndex):
         return prices, frequency
     if prices.index.has_duplicates or prices.index.hasnans:
@@ -214,3 +242,13 @@ def _by_date(prices: pd.DataFrame, frequency: float | None) -> tuple[pd.DataFram
         f"the dates lie from {gaps.min():g} to {gaps.max():g} days apart, which is no regular calendar: "
         "resample the prices, or give periods_per_year"
     )
+
+
+def _written_dates(labels: pd.Index) -> pd.Index:
+    """ISO dates that were read as text. Other labels stay as they are, unless they are dates in reverse."""
+    if not (dates := pd.to_datetime(labels, format="ISO8601", errors="coerce", utc=True)).hasnans:
+        return dates
+    for form in ("%m/%d/%Y", "%d/%m/%Y", "%d.%m.%Y"):
+        if len(labels) > 1 and pd.to_datetime(labels, format=form, errors="coerce").is_monotonic_decreasing:
+            raise InputError("the prices run from newest to oldest: index them by date, with pd.to_datetime")
+    return labels

@@ -18,7 +18,7 @@ from hedgerow import _checks
 from hedgerow._checks import Floats, Ints
 from hedgerow._errors import InputError
 from hedgerow.claims._best_of import BestOf
-from hedgerow.market._black_scholes import BlackScholes, per_asset
+from hedgerow.market._black_scholes import BlackScholes, asset_order, per_asset
 from hedgerow.valuation._normals import Normals, edge_moment, moment
 from hedgerow.valuation._valuation import Valuation
 
@@ -40,14 +40,18 @@ class Policies:
         return cls(maturity, np.column_stack([units, guarantee]) if guarantee.any() else units)
 
     @classmethod
-    def from_claims(cls, claims: Sequence[BestOf], assets: int) -> Policies:
-        units = [claim.units for claim in claims]
+    def from_claims(cls, claims: Sequence[BestOf], market: BlackScholes) -> Policies:
+        assets, units = len(market.spot), [claim.units for claim in claims]
         for listed in {len(u): u for u in units if isinstance(u, tuple)}.values():
             per_asset("units", np.array(listed), assets)
+        table = np.array([u if isinstance(u, tuple) else (u,) * assets for u in units]).reshape(-1, assets)
+        for row, claim in zip(table, claims, strict=True):
+            if claim.names is not None:
+                row[:] = row[asset_order("units", claim.names, market.names)]
         return cls.from_arrays(
             np.array([claim.maturity for claim in claims]),
             np.array([claim.guarantee or 0.0 for claim in claims]),
-            np.array([u if isinstance(u, tuple) else (u,) * assets for u in units]).reshape(-1, assets),
+            table,
         )
 
     def legs(self, market: BlackScholes, time: float, prices: Floats, drift: Floats | float) -> Normals:
@@ -93,7 +97,7 @@ def value_best_of(
     prices = market._prices(state)
     if prices.ndim != 1:
         raise InputError(f"state must be one price for each asset, not shape {prices.shape}")
-    policy, assets = Policies.from_claims([claim], len(prices)), len(prices)
+    policy, assets = Policies.from_claims([claim], market), len(prices)
     present = policy.units > 0
     legs = policy.legs(market, time, prices, market.rate) - market.rate * (policy.maturity - time)
     cuts, count = rivals(legs, present), present.size
