@@ -10,12 +10,6 @@ cdef bint no_nan(const double[::1] values) noexcept nogil:
     return found == 0
 
 
-def log_cdf(const double[::1] x, double[::1] out):
-    with nogil:
-        normal.log_cdf_array(out.shape[0], &x[0], &out[0])
-    return no_nan(out)
-
-
 def bivariate(const double[::1] h, const double[::1] k, const double[::1] rho, double[::1] out):
     with nogil:
         normal.bivariate_array(out.shape[0], &h[0], &k[0], &rho[0], &out[0])

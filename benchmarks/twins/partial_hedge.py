@@ -22,7 +22,7 @@ class Policy:
         self.kernel = np.append(-growth, growth @ self.mean[:n] - (market.rate + growth @ excess / 2) * years)
 
     def moment(self, weight, cuts):
-        """E[exp(weight) 1{cuts < 0}]."""
+        """E[exp(weight) 1{cuts < 0}], as in the kernel `_moments`."""
         scale = np.exp(weight @ self.mean + weight @ self.cov @ weight / 2)
         if not cuts:
             return scale

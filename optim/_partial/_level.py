@@ -56,11 +56,12 @@ def find_level(
             lo = low[rows] = np.where(sure & (excess < 0), at, low[rows])
             hi = high[rows] = np.where(sure & (excess > 0), at, high[rows])
             reach = spread[rows] + np.abs(at - centre[rows])
-            fallback = _bisect(lo, hi, finest[rows], reach)
             log_error[rows] = target + np.log(np.abs(excess) + noise)
         useful = (lo < newton) & (newton < hi) & (np.abs(newton - at) < 10 * reach)
         useful &= (miss < 0.7 * last_miss[rows]) | ~np.isfinite(hi - lo)
-        step = np.where(useful, newton, np.where(sure, fallback, at))
+        step = np.where(useful, newton, at)
+        if (halve := sure & ~useful).any():
+            step[halve] = _bisect(lo[halve], hi[halve], finest[rows[halve]], reach[halve])
         settled = (np.abs(excess) <= _EXACT + np.minimum(2 * noise, fine)) | (step == at)
         done = settled & ((noise <= fine) | (accuracy[rows] <= fine))
         level[rows], last_miss[rows] = np.where(done, at, step), np.where(sure, miss, np.inf)
@@ -83,6 +84,7 @@ def _moments(measure: Measure, shares: Floats) -> tuple[Floats, Floats, Floats]:
 
 def _bisect(low: Floats, high: Floats, finest: Floats, reach: Floats) -> Floats:
     """A point within the bracket. The narrowest leg lies at 0, so halving is by magnitude down to there."""
-    middle = finest * np.sinh((np.arcsinh(low / finest) + np.arcsinh(high / finest)) / 2)
-    middle = np.where((low < middle) & (middle < high), middle, (low + high) / 2)
+    with np.errstate(over="ignore", invalid="ignore"):
+        middle = finest * np.sinh((np.arcsinh(low / finest) + np.arcsinh(high / finest)) / 2)
+        middle = np.where((low < middle) & (middle < high), middle, (low + high) / 2)
     return np.where(np.isinf(low), high - reach, np.where(np.isinf(high), low + reach, middle))

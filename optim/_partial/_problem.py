@@ -23,7 +23,7 @@ import numpy as np
 from hedgerow._checks import Floats
 from hedgerow.optim._partial._outlook import BANK, DENSITY, LEGS, SPARE, Outlook
 from hedgerow.valuation._best_of import rivals
-from hedgerow.valuation._normals import Estimate, Normals, edge_moment, moment, some_rows
+from hedgerow.valuation._normals import Estimate, Normals, moment, some_rows
 
 # An index with less than this share of the problem's spread is constant, and its states tie.
 _CONSTANT = 1e-9
@@ -123,14 +123,15 @@ class Measure:
         # One sign for all rows lets them go on sharing their loadings.
         covered = np.reshape(covered, (-1, 1))
         sign = np.where(covered if covered.any() != covered.all() else covered[:1], 1.0, -1.0)
-        side = moment(self.weight, (edge * sign).joined(self.rivals), log_tol)
+        cuts = (edge * sign).joined(self.rivals)
+        side = moment(self.weight, cuts, log_tol)
         if slope_slack is None and not self.taper:
             return Split(side, side.log[:, :0])
         # A slope times the index's spread is an amount like the others.
         slack = np.reshape(np.inf if slope_slack is None else slope_slack, (-1, 1))
         per_level = log_tol + slack - np.log(np.maximum(edge.sd, 1e-300))
         if not self.taper:
-            return Split(side, edge_moment(self.weight, edge, self.rivals, per_level).log)
+            return Split(side, moment(self.weight, cuts, per_level, edge=True).log)
         tapered = self._tapered(edge, np.minimum(log_tol, per_level + math.log(self.taper)))
         both = zip(side.minus(tapered), side.plus(tapered), strict=True)
         return Split(
@@ -168,7 +169,9 @@ class Measure:
         log_taper = math.log(self.taper)
         log_tol = np.where(steep, log_tol - log_taper, np.inf)
         point, end = (
-            edge_moment(self.weight, edge + np.array(shift), self.rivals, log_tol).times(log_taper)
+            moment(self.weight, (edge + np.array(shift)).joined(self.rivals), log_tol, edge=True).times(
+                log_taper
+            )
             for shift in (self.taper, 0.0)
         )
         doubt = np.logaddexp(point.minus(end).log, end.minus(point).log)

@@ -19,7 +19,7 @@ from hedgerow._checks import Floats, Ints
 from hedgerow._errors import InputError
 from hedgerow.claims._best_of import BestOf
 from hedgerow.market._black_scholes import BlackScholes, asset_order, per_asset
-from hedgerow.valuation._normals import Normals, edge_moment, moment
+from hedgerow.valuation._normals import Normals, moment
 from hedgerow.valuation._valuation import Valuation
 
 # Two legs move as one if their ratio has less than this share of their spread.
@@ -135,5 +135,7 @@ def _edges(legs: Normals, cuts: Normals, log_tol: Floats) -> Floats:
     if count > 1:
         i, j = np.triu_indices(count, 1)
         rest: Any = cuts.pick(i[:, None], _others(count - 1)[j - 1])
-        edges[i, j] = np.exp(edge_moment(legs.pick(i), cuts.pick(i, j - 1), rest, log_tol).log[0])
+        edges[i, j] = np.exp(
+            moment(legs.pick(i), cuts.pick(i, j - 1).joined(rest), log_tol, edge=True).log[0]
+        )
     return edges + edges.T

@@ -9,7 +9,6 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property, reduce
-from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,13 +17,12 @@ from numpy.typing import NDArray
 
 from hedgerow import mvn
 from hedgerow._checks import Floats
+from hedgerow.cyext import _moments
 
 # Relative errors: that of rounding, and the least that is ever asked for.
 _LOG_ROUNDING, _LOG_FINEST = math.log(1e-15), math.log(1e-9)
 # An absolute error this tiny is out of reach, except relative to a tail at most this likely.
 _LOG_TINY, _LOG_TAIL = math.log(1e-12), math.log(1e-3)
-# The absolute errors of the quadratures, by dimension.
-_LOG_QUADRATURE_ERROR = {2: math.log(1e-15), 3: math.log(1e-14)}
 # A correlation above this is 1 but for rounding.
 _PARALLEL = 1 - 1e-14
 
@@ -39,6 +37,10 @@ class Normals:
 
     mean: Floats
     loadings: Floats
+
+    def __post_init__(self) -> None:
+        # The other axes are short, so NumPy is several times faster with the rows side by side in memory.
+        vars(self).update(mean=np.asfortranarray(self.mean), loadings=np.asfortranarray(self.loadings))
 
     def __add__(self, other: Normals | Floats) -> Normals:
         if isinstance(other, Normals):
@@ -59,12 +61,13 @@ class Normals:
 
     def rows(self, index: Any) -> Normals:
         """The rows at the increasing positions `index`, or where it is true."""
-        mean = self.mean[index]
-        return self if len(mean) == len(self.mean) else Normals(mean, some_rows(self.loadings, index))
+        mean = rows_of(self.mean, index)
+        return self if mean is self.mean else Normals(mean, some_rows(self.loadings, index))
 
     def mixed(self, weights: Floats) -> Normals:
         """Linear combinations, by `weights` of shape (row, new variable, old variable)."""
-        return Normals(_dot(weights, self.mean[:, None]), weights @ self.loadings)
+        loadings = np.einsum("...no,...os->...ns", weights, self.loadings, order="F")
+        return Normals(_dot(weights, self.mean[:, None]), loadings)
 
     @cached_property
     def sd(self) -> Floats:
@@ -74,12 +77,6 @@ class Normals:
     def log_mean_exp(self) -> Floats:
         """log E[exp(X)]."""
         return self.mean + _dot(self.loadings, self.loadings) / 2
-
-    @property
-    def limits(self) -> Floats:
-        """The h with P(X < 0) = Φ(h). A variable that is always 0 counts half to either side."""
-        with np.errstate(over="ignore"):
-            return np.asarray(-self.mean / np.maximum(self.sd, 1e-300))
 
     def tilted(self, weight: Normals) -> Normals:
         """These variables under the measure with density exp(weight) / E[exp(weight)]."""
@@ -93,11 +90,10 @@ class Normals:
 
     def joined(self, others: Normals) -> Normals:
         """One more variable in front of each set of `others`."""
-        rows, (*sets, count, shocks) = (
-            max(len(self.loadings), len(others.loadings)),
-            others.loadings.shape[1:],
+        *sets, count, shocks = others.loadings.shape[1:]
+        loadings = np.empty(
+            (max(len(self.loadings), len(others.loadings)), *sets, count + 1, shocks), order="F"
         )
-        loadings = np.empty((rows, *sets, count + 1, shocks))
         loadings[..., 0, :], loadings[..., 1:, :] = self.loadings, others.loadings
         return Normals(np.concatenate([self.mean[..., None], others.mean], axis=-1), loadings)
 
@@ -123,16 +119,22 @@ class Estimate(NamedTuple):
         return Estimate(log, np.logaddexp(self.log_error, other.log_error))
 
     def rows(self, index: Any) -> Estimate:
-        return Estimate(self.log[index], self.log_error[index])
+        return Estimate(rows_of(self.log, index), rows_of(self.log_error, index))
 
     def total(self) -> Estimate:
         """The sum along the last axis. Errors add up, since alike terms err alike."""
         return Estimate(log_sum(self.log), log_sum(self.log_error))
 
 
+def rows_of(values: NDArray[Any], index: NDArray[Any]) -> NDArray[Any]:
+    """The rows at the increasing positions `index`, or where it is true, kept side by side in memory."""
+    places = np.flatnonzero(index) if index.dtype == bool else index
+    return values if len(places) == len(values) else values.T.take(places, axis=-1).T
+
+
 def some_rows(values: NDArray[Any], index: Any) -> NDArray[Any]:
     """The rows at `index` of an array that may have one row for all."""
-    return values if len(values) == 1 else values[index]
+    return values if len(values) == 1 else rows_of(values, index)
 
 
 def log_of(values: Any) -> Floats:
@@ -151,57 +153,29 @@ def log_sum(logs: Floats) -> Floats:
     return top + log_of(sum(np.exp(term - top) for term in terms))
 
 
-def moment(weight: Normals, cuts: Normals, log_tol: Floats) -> Estimate:
-    """E[exp(weight) 1{all cuts < 0}] to within exp(log_tol). `cuts` has one more axis than `weight`."""
-    scale = weight.log_mean_exp
-    return _probability(cuts.tilted(_spread(weight)), log_tol - scale).times(scale)
+def moment(weight: Normals, cuts: Normals, log_tol: Floats, *, edge: bool = False) -> Estimate:
+    """E[exp(weight) 1{all cuts < 0}] to within exp(log_tol). `cuts` has one more axis than `weight`.
 
-
-def edge_moment(weight: Normals, edge: Normals, cuts: Normals, log_tol: Floats) -> Estimate:
-    """The slope at u = 0 of E[exp(weight) 1{edge < u, all cuts < 0}]. An edge with no spread has none."""
-    edge, sd = edge.tilted(weight), edge.sd
-    # Any limit beyond this has no density, and its square would overflow.
-    limit = np.minimum(np.abs(edge.limits), 1e100)
-    scale = weight.log_mean_exp - limit**2 / 2 - np.log(np.maximum(sd, 1e-300) * math.sqrt(2 * math.pi))
-    scale = np.where(sd > 0, scale, -1e200)
-    return _probability(cuts.tilted(_spread(weight)).given(_spread(edge)), log_tol - scale).times(scale)
-
-
-def _spread(variables: Normals) -> Normals:
-    return Normals(variables.mean[..., None], variables.loadings[..., None, :])
+    With `edge`, it is the slope of that in the first cut's limit, which is 0 if that cut has no spread.
+    """
+    inputs = weight.mean[..., None], weight.loadings[..., None, :], cuts.mean, cuts.loadings
+    shape = np.broadcast_shapes(*(array.shape[:2] for array in inputs))
+    count, shocks = cuts.mean.shape[2] - edge, cuts.loadings.shape[3]
+    outputs = [np.empty((*shape, *tail), order="F") for tail in ([count], [count, shocks], [4])]
+    _moments.Moments(*(array.T for array in (*inputs, *outputs))).solve(edge)
+    limits, directions, found = outputs
+    log, log_error, scale, bound = (found[..., i] for i in range(4))
+    if count > 1 and (rest := log_error > log_tol).any():
+        wanted = np.maximum(log_tol - scale, bound + _LOG_FINEST)[rest]
+        finer = _refined(limits[rest], directions[rest], bound[rest], wanted)
+        log[rest], log_error[rest] = finer._replace(log=np.minimum(finer.log, bound[rest])).times(scale[rest])
+    return Estimate(log, log_error)
 
 
 def _dot(a: Floats, b: Floats) -> Floats:
-    """Products along the last axis. For a few shocks, a loop over them is the quickest."""
-    products = a * b
-    result: Floats = reduce(np.add, (products[..., shock] for shock in range(products.shape[-1])))
+    """Products along the last axis."""
+    result: Floats = np.einsum("...i,...i->...", a, b, order="F")
     return result
-
-
-def _probability(cuts: Normals, log_tol: Floats) -> Estimate:
-    """P(all cuts < 0), by the quickest method that is within exp(log_tol)."""
-    from scipy.special import log_ndtr
-
-    limits = cuts.limits
-    shape, count = limits.shape[:-1], limits.shape[-1]
-    if count == 0:
-        return Estimate(np.zeros(shape), np.full(shape, -np.inf))
-    columns = [limits[..., i] for i in range(count)]
-    bound = log_ndtr(reduce(np.minimum, columns))
-    if count == 1:
-        return Estimate(bound, bound + _LOG_ROUNDING + np.log1p(np.minimum(-bound, 1e300)))
-    directions = cuts.loadings / np.maximum(cuts.sd, 1e-300)[..., None]
-    log, log_error = np.full(shape, -np.inf), bound.copy()
-    if count in _LOG_QUADRATURE_ERROR:
-        pairs = (_dot(directions[..., i, :], directions[..., j, :]) for i, j in combinations(range(count), 2))
-        quadrature: Any = mvn.bivariate if count == 2 else mvn.trivariate
-        log = log_of(quadrature(*columns, *(corr.clip(-1, 1) for corr in pairs)))
-        log_error = np.minimum(bound, _LOG_QUADRATURE_ERROR[count])
-    if (rest := log_error > log_tol).any():
-        chosen = np.broadcast_to(directions, (*shape, *directions.shape[-2:]))[rest]
-        wanted = np.maximum(log_tol, bound + _LOG_FINEST)[rest]
-        log[rest], log_error[rest] = _refined(limits[rest], chosen, bound[rest], wanted)
-    return Estimate(np.minimum(log, bound), log_error)
 
 
 def _refined(limits: Floats, directions: Floats, bound: Floats, log_tol: Floats) -> Estimate:
@@ -251,6 +225,7 @@ def _share_of_tail(limits: Floats, directions: Floats, log_tol: Floats) -> Estim
         np.take_along_axis(directions, order[..., None], 1),
     )
     others, lowest = Normals(-limits[:, None, 1:], directions[:, None, 1:]), limits[:, :1]
+    unweighted = Normals(np.zeros((1, 1)), np.zeros((1, 1, directions.shape[-1])))
     share, error, rows = np.full(len(limits), np.inf), np.empty(len(limits)), np.arange(len(limits))
     for size in (2, 4, 8, 16, 32, 64):
         t, weights = laggauss(size)
@@ -260,7 +235,7 @@ def _share_of_tail(limits: Floats, directions: Floats, log_tol: Floats) -> Estim
         lead = Normals(-(h + t / h)[..., None], directions[rows, None, :1])
         # A node with little weight needs few digits.
         allowed = log_tol[rows, None] - np.log(2 * len(t) * weights).clip(max=1)
-        nodes = _probability(others.rows(rows).given(lead), allowed)
+        nodes = moment(unweighted, others.rows(rows).given(lead), allowed)
         finer, doubt = ((weights * np.exp(logs)).sum(axis=1) for logs in nodes)
         change = np.abs(finer - share[rows])
         share[rows], error[rows] = finer, change + doubt
