@@ -87,6 +87,30 @@ def log_polygon(upper, angles, reach=12):
     return logsumexp(log_interval(*ends(x)) - x * x / 2, b=weights) - np.log(2 * np.pi) / 2
 
 
+def random_tree(rng, n):
+    """Each variable is `links[i]` times an earlier one, plus noise. The matrix has no factor structure."""
+    parents = [max(i - rng.geometric(0.4), 0) for i in range(n)]
+    links, corr = rng.choice([-1, 1, 1], n) * rng.uniform(0.3, 0.95, n), np.eye(n)
+    for i in range(1, n):
+        corr[i, :i] = corr[:i, i] = links[i] * corr[parents[i], :i]
+    return parents, links, corr
+
+
+def log_tree(lower, upper, parents, links, reach=8.5):
+    """Integrate out the leaves, one at a time."""
+    ends = zip(np.maximum(lower, -reach), np.minimum(upper, reach), strict=True)
+    nodes, weights = map(list, zip(*(rule(np.linspace(a, b, int(b - a) + 2)) for a, b in ends), strict=True))
+    log_scale = -len(links) * np.log(2 * np.pi) / 2
+    for i in range(len(links) - 1, 0, -1):
+        spread = np.sqrt(1 - links[i] ** 2)
+        passed = (
+            np.exp(-(((nodes[i] - links[i] * nodes[parents[i]][:, None]) / spread) ** 2) / 2) @ weights[i]
+        )
+        weights[parents[i]] = weights[parents[i]] * passed / passed.max()
+        log_scale += np.log(passed.max() / spread)
+    return log_scale + np.log(weights[0] @ np.exp(-(nodes[0] ** 2) / 2))
+
+
 def random_corr(rng, n, rank=None):
     """A general correlation matrix; a rank below n makes it singular."""
     root = rng.standard_normal((n, rank or n + 2))

@@ -103,6 +103,27 @@ def test_general_matrices_split_into_their_parts(n, rank):
     assert_honest(exact, upper[order], corr[np.ix_(order, order)], tol=1e-5)
 
 
+@pytest.mark.parametrize("n", [10, 15, 30, 50])
+def test_errors_are_honest_on_dense_matrices_without_factors(n):
+    rng = np.random.default_rng(n)
+    (*tree, corr), (lower, upper) = oracles.random_tree(rng, n), random_limits(rng, n)
+    assert_honest(np.exp(oracles.log_tree(lower, upper, *tree)), upper, corr, lower, tol=1e-5)
+    exact = oracles.log_tree(lower - 3, upper - 3, *tree, reach=13)
+    found, error = mvn.log_exp_moment(
+        upper - 3, 0, np.pad(corr, (1, 0)), lower=lower - 3, rtol=0.01, return_error=True
+    )
+    assert abs(found - exact) <= error <= 0.01
+
+
+def test_errors_are_honest_in_a_tail_with_skewed_sums():
+    lower = np.array([-INF, -INF, -INF, 0.304061, 1.303753])
+    upper = np.array([-1.881256, 0.886921, -0.916795, 0.309015, 1.304374])
+    loadings = np.array([-0.973254, 0.862403, -0.585613, 0.999984, 0.53992])
+    exact = oracles.log_one_factor(lower, upper, loadings, reach=30)
+    value, error = mvn.cdf(upper, oracles.factor_corr(loadings), lower, return_error=True)
+    assert abs(value - np.exp(exact)) <= error
+
+
 def test_lattice_errors_are_honest_against_quadrature_on_general_matrices():
     rng = np.random.default_rng(1)
     for _ in range(60):

@@ -13,6 +13,8 @@ MOST_DIMENSIONS = 200
 _SHIFTS, _MOST_SHIFTS = 16, 256
 _FIRST_POINTS, _MOST_POINTS = 128, 2**22
 _CHECKED_SHIFTS = 3
+# Tilted sums are skewed, so their spread understates the error more often.
+_TILTED_MARGIN = 2
 # Work is counted in points times variables, in single precision: a unit takes about a nanosecond.
 _DOUBLE_COST, _LOG_COST = 6, 20
 _TASK_WORK = 2**22
@@ -35,6 +37,7 @@ class Integral:
         self._integrand = sequence.integrand(tilt)
         self._single, self._points = tilt is None, _FIRST_POINTS
         self._unit_work = len(sequence.rows) * (1 if tilt is None else _LOG_COST)
+        self._margin = 1 if tilt is None else _TILTED_MARGIN
         self._correction = self.rounding_variance = self.variance = 0.0
         self._log_sums = self._sum(_shifts()[:_SHIFTS], 0.0)
         if self._single:
@@ -116,4 +119,4 @@ class Integral:
         self.log_mean = top + math.log(mean / self._points) + self._correction
         variance = sum((value / mean - 1) ** 2 for value in sums) / (count * (count - 1))
         # A fall much faster than the rule's own rate is luck.
-        self.variance = max(variance, self.variance / 8)
+        self.variance = max(self._margin * variance, self.variance / 8)
