@@ -86,9 +86,15 @@ def quantile_hedging_table():
     show(f"MacKay: an account of 1 on {ACCOUNT.crediting}, for 20 years", pd.DataFrame(columns), 6)
 
 
+def grid(rows, columns):
+    """A figure and its panels."""
+    margins = {"left": 0.07, "right": 0.98, "bottom": 0.14 / rows, "top": 1 - 0.09 / rows}
+    figure = Figure((4.5 * columns, 3.8 * rows))
+    return figure, figure.subplots(rows, columns, gridspec_kw=margins | {"hspace": 0.35, "wspace": 0.27}).flat
+
+
 def quantile_hedging_figures():
-    figure = Figure((13, 11), layout="constrained")
-    panels = iter(figure.subplots(3, 3).flat)
+    figure, panels = grid(3, 3)
 
     def panel(title, xlabel, x, solve, *, loss=False, bond_sharpe=0.12):
         ax = next(panels)
@@ -134,21 +140,21 @@ def quantile_hedging_figures():
 
 
 def frontier_figure():
-    figure = Figure((13, 4), layout="constrained")
+    figure, panels = grid(1, 3)
     premium = optim.fair_premium(POLICY, INDICES, LIVES, age=75)
-    for ax, power in zip(figure.subplots(1, 3), sorted(POWERS), strict=True):
+    for ax, power in zip(panels, sorted(POWERS), strict=True):
         optim.efficient_hedge(POLICY, INDICES, power, budget=premium).plot(ax)
         ax.set_title(f"The fair premium at age 75, loss power {power:g}")
     return figure
 
 
 def trading_figure():
-    figure = Figure((10, 4), layout="constrained")
+    figure, panels = grid(1, 2)
     hedges = {
         "The better of two indices": optim.efficient_hedge(POLICY, INDICES, power=2, budget=9500),
         "An account, with bonds and equity": quantile(markets()["with equity"], failure=0.05),
     }
-    for ax, (title, hedge) in zip(figure.subplots(1, 2), hedges.items(), strict=True):
+    for ax, (title, hedge) in zip(panels, hedges.items(), strict=True):
         traded = hedge.simulate([2, 8, 32, 128], paths=1024, slack=0.2)
         print(f"\n{title}\n{hedge}\n{traded}")
         traded.plot(ax).set_title(title)

@@ -24,11 +24,14 @@ setup(ext_modules=cythonize("outsider.pyx", include_path=[hr.get_include()]))
 """
 RUN = """
 import pickle
+import numpy as np
 import outsider
 from hedgerow import cyext, mvn
 points, boxes = pickle.load(open("input.pickle", "rb"))
 cdfs = [mvn.cdf(upper, corr, tol=1e-5, return_error=True) for upper, corr in boxes]
-pickle.dump((outsider.evaluate(points), cdfs), open(cyext.INSTRUCTION_SET + ".pickle", "wb"))
+found = np.empty((2, *points.shape))
+outsider.evaluate(points.shape[1], points.ctypes.data, found.ctypes.data)
+pickle.dump((found, cdfs), open(cyext.INSTRUCTION_SET + ".pickle", "wb"))
 """
 
 
@@ -38,6 +41,13 @@ def points():
     corr = np.array([oracles.random_corr(rng, 3, rank) for rank in rng.integers(2, 6, 403)])
     limits = rng.normal(size=(3, 403)) * rng.choice([1, 3, 10], 403)
     chances = np.where(rng.random(403) < 0.5, rng.random(403), 10 ** rng.uniform(-320, 0, 403))
+    # Nearly equal limits, nearly parallel variables and remote tails are where builds could part.
+    limits[1, :100] = np.sign(corr[:100, 0, 1]) * limits[0, :100] + 10 ** rng.uniform(-12, 0, 100)
+    limits[:, 100:130] *= 20
+    roots = rng.normal(size=(100, 3, 3)) * 10 ** (rng.uniform(-8, 0, (100, 1, 3)) * [0, 1, 1])
+    corr[50:150] = [
+        oracles.factor_corr(a / np.linalg.norm(a, axis=1, keepdims=True)).clip(-1, 1) for a in roots
+    ]
     points = np.array([*limits, corr[:, 0, 1], corr[:, 0, 2], corr[:, 1, 2], chances])
     points[:, -1] = [np.nan, 0, 0, 0, 0, 0, np.nan]
     points[:, -2] = [np.inf, np.inf, 0, 1.5, 0, 0, -0.1]

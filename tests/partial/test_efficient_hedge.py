@@ -22,6 +22,7 @@ from tests.partial.cases import (
     sample_states,
     shortfall_of,
 )
+from tests.partial.planar import random_case
 
 FULL = 10_587.5415
 
@@ -126,6 +127,17 @@ def test_hedges_match_the_twin(power):
     assert found.shortfall == pytest.approx(
         Policy(claim, TWO).least_shortfall(power, found.cost, 1e-12), rel=1e-9
     )
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_wide_random_problems_match_integrals_over_the_plane(seed):
+    claim, market, planar = random_case(seed)
+    full, cost, shortfall, loss = planar.figures(planar.level(seed % 4 - 1.5))
+    value, power = hr.value(claim, market), planar.power
+    assert abs(value.value - full) <= value.error + 1e-12 * full
+    found = hedge(claim, market, power, cost / value.value)
+    assert abs(found.shortfall - shortfall) <= found.error + 1e-9 * shortfall < 1e-4 * shortfall
+    assert found.failure_probability * found.loss_given_failure == pytest.approx(loss, rel=1e-4)
 
 
 def test_a_linear_programme_finds_no_better_payoff():
