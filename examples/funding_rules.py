@@ -50,13 +50,20 @@ class Album:
         ):
             for name, (x, y) in curves.items():
                 ax.plot(x, y, "o" if "programme" in name else "-", label=name)
-            ax.set(title=heading, xlabel=xlabel, ylabel=ylabel, xscale="log" if xlabel == PRICE else "linear")
+            # A title at a given height, and plain ticks, save matplotlib most of its work.
+            ax.set_title(heading, y=1)
+            ax.set(xlabel=xlabel, ylabel=ylabel)
+            if xlabel == PRICE:
+                ax.set_xscale("log", subs=[])
+                ax.xaxis.set_major_formatter("{x:g}")
             if self.quick:
                 ax.set_axis_off()
             else:
                 ax.grid(alpha=0.3)
+                ax.locator_params("y" if xlabel == PRICE else "both", nbins=5)
                 ax.legend(fontsize=8)
-        figure.savefig(self.folder / f"figure-{number}.png", dpi=30 if self.quick else 100)
+        path = self.folder / f"figure-{number}.png"
+        figure.savefig(path, dpi=30 if self.quick else 100, pil_kwargs={"compress_level": 1})
 
 
 def density(ratios):

@@ -10,12 +10,15 @@ import numpy as np
 from hedgerow import _checks
 from hedgerow._checks import Floats
 from hedgerow._errors import InfeasibleError, InputError
-from hedgerow.optim._allocation._frontier import ROUNDING, Mandate
+from hedgerow.optim._allocation._frontier import Mandate
 from hedgerow.optim._allocation._market import ASSETS, LABELS, FundMarket
 from hedgerow.optim._surplus._constraints import gathered
 from hedgerow.optim._surplus._labels import by_asset
 
 Limits: TypeAlias = Mapping[str, float | tuple[float, float]]
+
+# Bounds in single precision may miss the budget by this much.
+_SINGLE = 1e-7
 
 
 def checked_mandate(bounds: Any, limits: Limits | None, market: FundMarket) -> Mandate:
@@ -32,10 +35,11 @@ def checked_mandate(bounds: Any, limits: Limits | None, market: FundMarket) -> M
             )
     low, high = low[market.held], high[market.held]
     names = ", ".join(ASSETS[asset] for asset in market.held)
-    if high.sum() < 1 - ROUNDING:
-        raise InfeasibleError(f"the caps on {names} add up to {high.sum():g}, less than the budget of 1")
-    if low.sum() > 1 + ROUNDING:
-        raise InfeasibleError(f"the least weights of {names} add up to {low.sum():g}, over the budget of 1")
+    if high.sum() < 1 - _SINGLE:
+        raise InfeasibleError(f"the caps on {names} add up to {high.sum():.8g}, less than the budget of 1")
+    if low.sum() > 1 + _SINGLE:
+        raise InfeasibleError(f"the least weights of {names} add up to {low.sum():.8g}, over the budget of 1")
+    low, high = low / max(low.sum(), 1), high / min(high.sum(), 1)
     return Mandate(low, high)
 
 

@@ -14,12 +14,14 @@ from hedgerow._checks import Floats
 from hedgerow._quadrature import gauss_hermite, gauss_panels
 from hedgerow.claims._fund import Basis
 from hedgerow.market._scenarios import Measure
-from hedgerow.optim._allocation._market import GROWTH, FundMarket
+from hedgerow.optim._allocation._market import GROWTH, Date, FundMarket
 from hedgerow.optim._allocation._payoff import NO_ROOM, Corridor, Normal, Payoff, log_room
 from hedgerow.optim._allocation._shortfall import Shortfall
 
 # Where no risk is rewarded W is sure, and may lie this far below a floor that the fund is on.
 _ROUNDING = 1e-12
+# States times nodes. It bounds the memory that pricing takes.
+_MOST_AT_ONCE = 2**14
 
 
 @dataclass(frozen=True)
@@ -104,10 +106,10 @@ class Claim:
     floor: float
     basis: Basis
 
-    def outlook(self, time: float = 0, *, basis: Basis | None = None, fineness: int = 1) -> Outlook:
-        """The law from `time`. It has Y only if the rule or `basis` needs that."""
+    def outlook(self, date: Date | None = None, *, basis: Basis | None = None, fineness: int = 1) -> Outlook:
+        """The law from `date`, or from today. It has Y only if the rule or `basis` needs that."""
         market = self.market
-        covariance = market.law_to_horizon(time).covariance
+        covariance = (date or market.today).covariance
         other = market.match("nominal" if "nominal" in (basis, self.basis) else "real")
         floor = math.exp(self.log_floor(np.array(market.indexation)))
         return Outlook(
@@ -129,6 +131,9 @@ class Claim:
     def price(self, outlook: Outlook, free: Floats, indexation: Floats) -> Price:
         """The surplus that pays for the claim, in the states with the given W and indexation."""
         nodes, weights = outlook.nodes
+        if free.size > 1 and free.size * len(nodes) > _MOST_AT_ONCE:
+            halves = zip(np.array_split(free, 2), np.array_split(indexation, 2), strict=True)
+            return Price(*np.hstack([self.price(outlook, *half) for half in halves]))
         law, corridor, _ = self._given_floor(outlook, "pricing", nodes, free, indexation)
         means, slopes = self.payoff.mean_and_slope(law, corridor)
         by_free = slopes @ weights

@@ -18,7 +18,7 @@ from hedgerow._results import axes
 from hedgerow.claims._fund import Basis, Fund, funding_level
 from hedgerow.market._economy import Economy
 from hedgerow.optim._allocation._claim import Claim, Price
-from hedgerow.optim._allocation._market import ASSETS, FundMarket, by_asset, only
+from hedgerow.optim._allocation._market import ASSETS, Date, FundMarket, by_asset, only
 from hedgerow.optim._allocation._multipliers import Solver, depth_of_ruin, log_free_cost
 from hedgerow.optim._allocation._result import Allocation
 from hedgerow.optim._allocation._rules import TerminalShortfall, TerminalVaR, check_rule, floor_of
@@ -46,7 +46,7 @@ def dynamic_allocation(
     price = claim.price(solver.outlook, np.array(claim.level), np.array(market.indexation))
     return DynamicAllocation(
         rule=rule,
-        weights=by_asset(_weights(market, 0.0, price)),
+        weights=by_asset(_weights(market, market.today, price)),
         certainty_equivalent=sure,
         error=error,
         loss_rate=max(market.loss_rate(sure, market.free_growth), 0.0) if solver.binds else 0.0,
@@ -84,11 +84,15 @@ class DynamicAllocation(Allocation):
         """By state at `time`: the `nominal_ratio`, the `real_ratio`, and before the horizon the weights."""
         time = _checks.number("time", time, at_least=0, at_most=self.fund.horizon)
         prices, indexations = map(np.atleast_1d, self._states("state_price", state_price, indexation))
-        real = self._real_ratio(time, np.log(prices), indexations)
-        columns = {"nominal_ratio": real * indexations, "real_ratio": real}
+        log_prices, weights = np.log(prices), {}
         if time < self.fund.horizon:
-            weights = _weights(self._market, time, self._price(time, np.log(prices), indexations))
-            columns |= dict(zip(ASSETS, weights.T + 0.0, strict=True))
+            date = self._market.date(time)
+            price = self._price(date, log_prices, indexations)
+            real = self.fund.subsistence + price.surplus
+            weights = dict(zip(ASSETS, _weights(self._market, date, price).T + 0.0, strict=True))
+        else:
+            real = self._final_ratio(log_prices, indexations)
+        columns = {"nominal_ratio": real * indexations, "real_ratio": real, **weights}
         return pd.DataFrame(columns, pd.Index(prices, name="state_price"))
 
     def terminal(self, state_price: ArrayLike, indexation: ArrayLike | None = None) -> pd.DataFrame:
@@ -106,19 +110,18 @@ class DynamicAllocation(Allocation):
         ax.legend()
         return ax
 
-    def _price(self, time: float, log_price: Floats, indexation: Floats) -> Price:
-        return self._claim.price(self._claim.outlook(time), self._claim.free(log_price), indexation)
+    def _price(self, date: Date, log_price: Floats, indexation: Floats) -> Price:
+        return self._claim.price(self._claim.outlook(date), self._claim.free(log_price), indexation)
 
-    def _real_ratio(self, time: float, log_price: Floats, indexation: Floats) -> Floats:
-        if time < self.fund.horizon:
-            return self.fund.subsistence + self._price(time, log_price, indexation).surplus
+    def _final_ratio(self, log_price: Floats, indexation: Floats) -> Floats:
         claim = self._claim
         corridor = claim.payoff.corridor(claim.log_floor(indexation))
         return self.fund.subsistence + np.exp(claim.payoff.log_surplus(claim.free(log_price), corridor))
 
     def _policy(self, time: float, real_ratio: Floats, indexation: Floats) -> Floats:
         """Wealth rises with W, so the funding ratio tells the state."""
-        claim, outlook = self._claim, self._claim.outlook(time)
+        claim, date = self._claim, self._market.date(time)
+        outlook = claim.outlook(date)
         surplus = real_ratio - self.fund.subsistence
 
         def excess(free: Floats, surplus: Floats, indexation: Floats) -> Floats:
@@ -137,22 +140,24 @@ class DynamicAllocation(Allocation):
             )
         found = find_root(excess, (low, high), args=(surplus, indexation), tolerances={"xatol": 1e-13})
         return _weights(
-            self._market, time, claim.price(outlook, np.where(least < 0, found.x, low), indexation)
+            self._market, date, claim.price(outlook, np.where(least < 0, found.x, low), indexation)
         )
 
-    def _decide(self, time: float, state: State) -> Floats:
+    def _decide(self, date: Date, state: State) -> Floats:
         """Trading at intervals misses the planned surplus, so the bets are scaled to the actual one."""
-        price, level = self._price(time, state.log_price, state.indexation), self.fund.subsistence
+        price, level = self._price(date, state.log_price, state.indexation), self.fund.subsistence
         solvent = state.real_ratio > level
         scale = np.where(solvent, state.real_ratio - level, 0) / np.maximum(price.surplus, 1e-300)
         surplus = np.where(solvent, state.real_ratio - level, 1)
-        return _weights(self._market, time, Price(surplus, scale * price.by_free, scale * price.by_floor))
+        return _weights(self._market, date, Price(surplus, scale * price.by_free, scale * price.by_floor))
 
     def _trade_continuously(self, step: Step, weights: Floats, state: State) -> Floats:
-        return self._real_ratio(step.end, state.log_price, state.indexation)
+        if step.end is None:
+            return self._final_ratio(state.log_price, state.indexation)
+        return self.fund.subsistence + self._price(step.end, state.log_price, state.indexation).surplus
 
 
-def _weights(market: FundMarket, time: float, price: Price) -> Floats:
+def _weights(market: FundMarket, date: Date, price: Price) -> Floats:
     """The portfolio whose loadings are those of the price, by Itô's lemma.
 
     Against the real bond, γ W moves as the growth-optimal portfolio does, and Y as the nominal bond.
@@ -160,5 +165,5 @@ def _weights(market: FundMarket, time: float, price: Price) -> Floats:
     real, nominal = only(market.match("real")), only(market.match("nominal"))
     ratio = np.maximum(market.fund.subsistence + price.surplus, 1e-300)
     growth, insurance = price.by_free / market.fund.risk_aversion / ratio, price.by_floor / ratio
-    bets = growth[..., None] * (market.growth_weights(np.array(time)) - real)
+    bets = growth[..., None] * (date.growth_weights - real)
     return real + bets + insurance[..., None] * (nominal - real)

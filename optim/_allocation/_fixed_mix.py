@@ -18,7 +18,7 @@ from hedgerow.claims._fund import Basis, Fund, funding_level
 from hedgerow.market._economy import Economy
 from hedgerow.optim._allocation._bounds import Limits, checked_mandate
 from hedgerow.optim._allocation._frontier import Mandate
-from hedgerow.optim._allocation._market import ASSETS, FundMarket, by_asset, of_all_assets, only
+from hedgerow.optim._allocation._market import ASSETS, Date, FundMarket, by_asset, of_all_assets, only
 from hedgerow.optim._allocation._mix_outcome import MixOutcome
 from hedgerow.optim._allocation._result import Allocation
 from hedgerow.optim._allocation._rules import TerminalVaR, check_rule, floor_of
@@ -107,8 +107,8 @@ class FixedMix(Allocation):
     def _policy(self, time: float, real_ratio: Floats, indexation: Floats) -> Floats:
         return _with_reserve(self._market, self._mix, real_ratio)
 
-    def _decide(self, time: float, state: State) -> Floats:
-        return self._policy(time, state.real_ratio, state.indexation)
+    def _decide(self, date: Date, state: State) -> Floats:
+        return self._policy(date.time, state.real_ratio, state.indexation)
 
     def _trade_continuously(self, step: Step, weights: Floats, state: State) -> Floats:
         reserve = self.fund.subsistence

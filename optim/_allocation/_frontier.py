@@ -102,8 +102,10 @@ class Mandate:
         faces, size, scale = self._faces, len(self.low), _scale(covariance)
         free = faces.free[..., None] > 0
         gradient = np.ones((*covariance.shape[:-2], 1, size, size + 1))
-        # The ridge picks one solution where assets are exact mixes of each other.
-        gradient[..., 0, :, :size] = covariance * (1 + ROUNDING * np.eye(size)) / scale
+        # The ridge picks one solution where assets are exact mixes of each other, or have no risk.
+        gradient[..., 0, :, :size] = covariance / scale + np.eye(size) * (
+            ROUNDING * covariance / scale + 1e-40
+        )
         system = np.zeros((*covariance.shape[:-2], len(free), size + 1, size + 1))
         system[..., :size, :] = np.where(free, gradient, np.eye(size, size + 1))
         system[..., size, :size] = 1

@@ -51,6 +51,14 @@ class Law(NamedTuple):
         return Law(self.premium[..., assets], self.covariance[..., assets[:, None], assets])
 
 
+class Date(NamedTuple):
+    """A time, the covariance of real returns from then to the horizon, and the growth-optimal portfolio."""
+
+    time: float
+    covariance: Floats
+    growth_weights: Floats
+
+
 @dataclass(frozen=True)
 class FundMarket:
     """Equity, cash, and a nominal and a real bond that mature with the fund's liability."""
@@ -106,8 +114,22 @@ class FundMarket:
         covariance = risks @ self.risk_covariance(dates) @ risks.T
         return Law(covariance[..., GROWTH], covariance)
 
-    def law_to_horizon(self, time: float = 0, basis: Basis = "real") -> Law:
-        return self.law(np.array([time, self.fund.horizon]), basis).period(0)
+    def law_to_horizon(self, basis: Basis = "real") -> Law:
+        return self.law(np.array([0, self.fund.horizon]), basis).period(0)
+
+    def calendar(self, times: Floats) -> list[Date]:
+        """What a trader needs to know at each of the increasing `times`, which come before the horizon."""
+        periods = self.law(np.append(times, self.fund.horizon)).covariance
+        return list(
+            map(Date, times.tolist(), periods[::-1].cumsum(axis=0)[::-1], self._growth_weights(times))
+        )
+
+    def date(self, time: float) -> Date:
+        return self.calendar(np.array([time], np.float64))[0]
+
+    @cached_property
+    def today(self) -> Date:
+        return self.date(0)
 
     def risk_covariance(self, dates: Floats) -> Floats:
         """The integrals, between consecutive `dates`, of the inner products of σ_S, σ_B, σ_Φ and λ."""
@@ -127,18 +149,10 @@ class FundMarket:
             products[:, 3, 3] = self._attainable_reward(dates)
         return products
 
-    def growth_weights(self, times: Floats) -> Floats:
-        """The growth-optimal portfolio at `times`: the one whose loadings come nearest to λ."""
-        risky = self.held[:-1]
-        weights = np.zeros((*times.shape, len(ASSETS)))
-        weights[..., risky] = self.economy._risk_prices @ np.linalg.pinv(self._shocks(times), 1e-13)
-        weights[..., CASH] = 1 - weights.sum(axis=-1)
-        return weights
-
     @cached_property
     def free_growth(self) -> float:
         """The certain growth of the surplus that free trading under no rule is worth."""
-        reward = self.law_to_horizon().covariance[GROWTH, GROWTH]
+        reward = self.today.covariance[GROWTH, GROWTH]
         return float(np.exp(min(reward / (2 * self.fund.risk_aversion), 700)))
 
     def loss_rate(self, certainty_equivalent: float, growth: float) -> float:
@@ -146,6 +160,13 @@ class FundMarket:
         level = self.fund.subsistence
         enough = level + (certainty_equivalent - level) / growth
         return math.log(self.real_ratio / enough) / self.fund.horizon if enough > 0 else math.inf
+
+    def _growth_weights(self, times: Floats) -> Floats:
+        """The growth-optimal portfolio at `times`: the one whose loadings come nearest to λ."""
+        weights = np.zeros((*times.shape, len(ASSETS)))
+        weights[..., self.held[:-1]] = self.economy._risk_prices @ np.linalg.pinv(self._shocks(times), 1e-13)
+        weights[..., CASH] = 1 - weights.sum(axis=-1)
+        return weights
 
     def _shocks(self, times: Floats) -> Floats:
         """The loadings of the risky assets that are held."""
@@ -159,7 +180,7 @@ class FundMarket:
         lengths = np.diff(dates)
         nodes, weights = gauss_panels(np.linspace(0, 1, math.ceil(4 * lengths.max()) + 2))
         times = dates[:-1, None] + lengths[:, None] * nodes
-        shocks = self.growth_weights(times)[..., None, self.held[:-1]] @ self._shocks(times)
+        shocks = self._growth_weights(times)[..., None, self.held[:-1]] @ self._shocks(times)
         reward: Floats = lengths * ((shocks**2).sum(axis=(-2, -1)) @ weights)
         return reward
 

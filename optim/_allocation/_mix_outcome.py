@@ -24,7 +24,7 @@ class MixOutcome:
     """
 
     def __init__(self, market: FundMarket, basis: Basis) -> None:
-        self.law = market.law_to_horizon(0, basis).among(market.held)
+        self.law = market.law_to_horizon(basis).among(market.held)
         self.real_bond = only(market.match("real"))[market.held]
         self.reserve = market.fund.subsistence / market.real_ratio * market.ratio(basis)
         self.log_surplus = math.log(market.ratio(basis) - self.reserve)

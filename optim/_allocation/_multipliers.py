@@ -5,8 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 
 from scipy.optimize import brentq
+from scipy.special import ndtri
 
 from hedgerow._errors import ConvergenceError, InfeasibleError, InputError
 from hedgerow.optim._allocation._claim import Claim, Outlook
@@ -44,9 +46,9 @@ class Solver:
     def solve(self) -> Claim:
         """The best claim under a rule that binds."""
         poorest = self.cheapest()
-        if self._overspend(poorest) > ON_FLOOR:
+        if (overspend := self._overspend(poorest)) > ON_FLOOR:
             raise InfeasibleError(self._what_is_affordable(poorest))
-        if self._overspend(poorest) >= 0:
+        if overspend >= 0:
             return poorest
         if self.outlook.reward < 1e-16 and not self.outlook.spread:
             raise InfeasibleError(
@@ -107,9 +109,18 @@ class Solver:
         if not self._allowance:
             return claim(1e6)
         guess = max(free.typical_top - level, 0) + self.outlook.deviation
+        goal = self._straightened(self._allowance)
         return claim(
-            _rising_root(lambda width: self._allowance - self._usage(claim(width), self.outlook), guess, 1e6)
+            _rising_root(
+                lambda width: goal - self._straightened(self._usage(claim(width), self.outlook)), guess, 1e6
+            )
         )
+
+    def _straightened(self, usage: float) -> float:
+        """The figure that the rule limits, on a scale where it is nearly linear in the width."""
+        assert self.rule is not None
+        share = usage if isinstance(self.rule, TerminalVaR) else usage / self.rule.floor
+        return float(ndtri(min(max(share, 1e-305), 1 - 1e-16)))
 
     def _kind(self) -> type[Payoff]:
         if not self._allowance:
@@ -151,7 +162,8 @@ def depth_of_ruin(outlook: Outlook) -> float:
 
 def _rising_root(function: Callable[[float], float], guess: float, most: float) -> float:
     """Where a rising function reaches 0, held between 0 and `most`."""
-    low, high = 0.0, min(guess, most)
+    # Brent's method asks again for the ends of its bracket.
+    function, low, high = cache(function), 0.0, min(guess, most)
     while function(high) < 0:
         if high == most:
             return most

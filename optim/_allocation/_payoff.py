@@ -35,15 +35,22 @@ class Normal(NamedTuple):
     mean: Floats
     deviation: float
 
-    def log_moment(self, power: float, low: Floats | float, high: Floats | float) -> Floats:
+    def log_moment(self, power: float, low: Floats, high: Floats | float) -> Floats:
         """log E[exp(power W); low < W < high]."""
-        shift = power * self.deviation
-        a, b = (self.score(end) - shift for end in (low, high))
+        a, b = (self.score(end) - power * self.deviation for end in (low, high))
         # Both ends go into the lower tail, where the normal law keeps its digits.
         upper, lower = log_ndtr(np.minimum(b, -a)), log_ndtr(np.minimum(a, -b))
         with np.errstate(divide="ignore", invalid="ignore"):
             mass = np.where(a < b, upper + np.log(-np.expm1(np.minimum(lower - upper, 0))), -np.inf)
-        return power * self.mean + shift**2 / 2 + mass
+        return self._log_mean(power) + mass
+
+    def log_tail_moment(self, power: float, end: Floats, side: int) -> Floats:
+        """The same over all W below `end` if `side` is -1, and over all above it if that is 1."""
+        mass: Floats = log_ndtr(side * (power * self.deviation - self.score(end)))
+        return self._log_mean(power) + mass
+
+    def _log_mean(self, power: float) -> Floats:
+        return power * self.mean + (power * self.deviation) ** 2 / 2
 
     def score(self, w: Floats | float) -> Floats:
         return (w - self.mean) / self.deviation
@@ -100,7 +107,7 @@ class Payoff(ABC):
         """E[surplus], and its derivative by the mean of W."""
         edge, top = corridor
         tail = np.exp(self._tail_moment(1, law, corridor, edge))
-        held, free = np.exp(top + law.log_moment(0, edge, top)), np.exp(law.log_moment(1, top, np.inf))
+        held, free = np.exp(top + law.log_moment(0, edge, top)), np.exp(law.log_tail_moment(1, top, 1))
         slope = self._tail_slope(tail, law, corridor) + np.exp(top + law.log_density(edge)) + free
         return tail + held + free, slope
 
@@ -120,7 +127,7 @@ class Payoff(ABC):
         return log_surplus - self._lift
 
     def _tail_moment(self, power: float, law: Normal, corridor: Corridor, below: Floats) -> Floats:
-        return power * self._lift + law.log_moment(power, -np.inf, below)
+        return power * self._lift + law.log_tail_moment(power, below, -1)
 
     def _tail_slope(self, tail: Floats, law: Normal, corridor: Corridor) -> Floats:
         return tail - np.exp(corridor.edge + self._lift + law.log_density(corridor.edge))
@@ -148,25 +155,29 @@ class ValueAtRisk(Payoff):
     """
 
     def _widths(self, top: Floats, log_floor: Floats) -> Floats:
-        aversion = self.aversion
-        goal = self._log_cost(np.array(max(self.width, 1e-10))) + (aversion - 1) * (top - self.typical_top)
-        # log φ is concave, so Newton's method rises to the root from this lower bound.
+        aversion, typical = self.aversion, np.array(max(self.width, 1e-10))
+        rise = (aversion - 1) * (top - self.typical_top)
+        if (np.abs(rise) < 1e-14).all():
+            return np.full(top.shape, typical)
+        cost, slope = self._log_cost(typical)
+        goal = cost + rise
+        # log φ is concave, so Newton's method rises to the root from the better of two lower bounds.
         bound = np.logaddexp(0, np.maximum(goal, (goal + math.log(aversion)) / 2)) / aversion
-        widths: Floats = np.maximum(bound, 1e-10)
+        widths: Floats = np.maximum(np.maximum(bound, typical + rise / slope), 1e-10)
         for _ in range(100):
-            cost = self._log_cost(widths)
-            slope = aversion * np.exp(aversion * widths - cost) * -np.expm1(-widths)
+            cost, slope = self._log_cost(widths)
             step = np.maximum(goal - cost, 0) / slope
             widths = widths + step
             if (step < 1e-7 * widths + 1e-13).all():
                 break
         return widths
 
-    def _log_cost(self, widths: Floats) -> Floats:
+    def _log_cost(self, widths: Floats) -> tuple[Floats, Floats]:
+        """log φ, and its slope."""
         scaled, least = self.aversion * widths, min(self.aversion, 1)
         saved = scaled * np.exp(-least * widths) * exprel(-abs(self.aversion - 1) * widths)
-        result: Floats = scaled + np.log(-np.expm1(-scaled) - saved)
-        return result
+        share = -np.expm1(-scaled) - saved
+        return scaled + np.log(share), self.aversion * -np.expm1(-widths) / share
 
 
 @dataclass(frozen=True)

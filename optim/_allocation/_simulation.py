@@ -19,7 +19,7 @@ from hedgerow.claims._fund import Fund
 from hedgerow.market._economy import Economy
 from hedgerow.market._paths import MOST_STORED, Block, Blocks, Recursion, Seed, path_count, resolve_seed
 from hedgerow.optim._allocation._fund_paths import FundPaths
-from hedgerow.optim._allocation._market import ASSETS, EQUITY, GROWTH, REAL_BOND, RISKS, FundMarket, Law
+from hedgerow.optim._allocation._market import ASSETS, EQUITY, GROWTH, RISKS, Date, FundMarket, Law
 from hedgerow.optim._allocation._rules import Rule, floor_of
 
 Policy: TypeAlias = Callable[[float, Floats, Floats], Any]
@@ -34,9 +34,9 @@ class State(NamedTuple):
 
 
 class Step(NamedTuple):
-    """The end of a period, its law, and the log returns against the real bond, by path and asset."""
+    """A period: its end, its law, and the log returns against the real bond, by path and asset."""
 
-    end: float
+    end: Date | None  # None at the horizon
     law: Law
     returns: Floats
 
@@ -52,7 +52,7 @@ class Strategy(ABC):
     """Whatever can be simulated."""
 
     @abstractmethod
-    def _decide(self, time: float, state: State) -> Floats:
+    def _decide(self, date: Date, state: State) -> Floats:
         """The weights, by path and asset."""
 
     def _reviews(self, time: float) -> bool:
@@ -113,8 +113,9 @@ class _Run:
     def __init__(self, strategy: Strategy, market: FundMarket, rebalancing: int, continuous: bool) -> None:
         self.strategy, self.market = strategy, market
         self.rebalancing, self.continuous = rebalancing, continuous
-        self.dates = market.dates(rebalancing)
-        self.laws, covariance = market.law(self.dates), market.risk_covariance(self.dates)
+        times = market.dates(rebalancing)
+        self.dates = market.calendar(times[:-1])
+        self.laws, covariance = market.law(times), market.risk_covariance(times)
         self.shocks = Recursion.from_covariance(0 * covariance, 0 * covariance[:, 0], covariance)
 
     def gather(self, rule: Rule | None, paths: int, seed: Seed, executor: Executor | None) -> FundPaths:
@@ -136,8 +137,8 @@ class _Run:
         states, choices = [], []
         for first, stretch in self.shocks.stretches(block):
             for k, shocks in enumerate(stretch[1:], first):
-                if strategy._reviews(self.dates[k]):
-                    weights = strategy._decide(float(self.dates[k]), state)
+                if strategy._reviews(self.dates[k].time):
+                    weights = strategy._decide(self.dates[k], state)
                 if k % self.rebalancing == 0:
                     states.append(state)
                     choices.append(weights)
@@ -152,7 +153,8 @@ class _Run:
         indexation = state.indexation * np.exp(-returns[:, market.match("nominal")])
         moved = State(state.real_ratio, indexation, state.log_price - returns[:, GROWTH])
         if self.continuous:
-            ratio = self.strategy._trade_continuously(Step(self.dates[k + 1], law, returns), weights, moved)
+            end = self.dates[k + 1] if k + 1 < len(self.dates) else None
+            ratio = self.strategy._trade_continuously(Step(end, law, returns), weights, moved)
         else:
             ratio = state.real_ratio * (weights * np.exp(returns[:, : len(ASSETS)])).sum(axis=-1)
         return moved._replace(real_ratio=ratio)
@@ -163,15 +165,15 @@ class _UserStrategy(Strategy):
     policy: Policy
     market: FundMarket
 
-    def _decide(self, time: float, state: State) -> Floats:
+    def _decide(self, date: Date, state: State) -> Floats:
         weights = np.zeros((len(state.real_ratio), len(ASSETS)))
         solvent = state.real_ratio > self.market.fund.subsistence
-        weights[~solvent, REAL_BOND] = 1
+        weights[~solvent, self.market.match("real")] = 1
         if solvent.any():
             indexation = state.indexation[solvent]
-            answer = self.policy(time, state.real_ratio[solvent] * indexation, indexation)
+            answer = self.policy(date.time, state.real_ratio[solvent] * indexation, indexation)
             weights[solvent] = self._checked(
-                f"the policy's weights at time {time:g}", answer, len(indexation)
+                f"the policy's weights at time {date.time:g}", answer, len(indexation)
             )
         return weights
 
@@ -186,9 +188,11 @@ class _UserStrategy(Strategy):
         weights = _checks.array(name, answer)
         if weights.shape not in {(len(ASSETS),), (paths, len(ASSETS))}:
             raise InputError(f"{name} must have shape (4,) or ({paths}, 4), not {weights.shape}")
+        # Weights in single precision miss 1 by more than rounding in double.
         totals = weights.sum(axis=-1)
-        if (off := np.abs(totals - 1) > 1e-8 * np.abs(weights).sum(axis=-1)).any():
-            raise InputError(f"{name} must add up to 1, cash included, not {np.extract(off, totals)[0]:g}")
+        if (off := np.abs(totals - 1) > 1e-6 * np.abs(weights).sum(axis=-1)).any():
+            raise InputError(f"{name} must add up to 1, cash included, not {np.extract(off, totals)[0]:.7g}")
         if EQUITY not in self.market.held and weights[..., EQUITY].any():
             raise InputError(f"{name} include equity, and the economy has none")
-        return weights
+        exact: Floats = weights / totals[..., None]
+        return exact

@@ -55,7 +55,7 @@ def allocation_sweep(
         "inflation_sharpe": inflation_sharpe,
     }
     axes = {
-        name: _checks.array(name, np.atleast_1d(values), ndim=1).tolist()
+        name: _checks.array(name, np.atleast_1d(_checks.reals(name, values)), ndim=1).tolist()
         for name, values in given.items()
         if values is not None
     }
@@ -77,9 +77,11 @@ class _Case:
 
     def solve(self) -> dict[str, Any]:
         try:
-            return self.strategy(self.fund, self.economy, self.rule)._figures() | {"infeasible": ""}
+            result = self.strategy(self.fund, self.economy, self.rule)
         except InfeasibleError as error:
             return {"rule_met": False, "infeasible": str(error)}
+        _checks.instance("what the strategy returns", result, Allocation, "an Allocation")  # type: ignore[type-abstract]
+        return result._figures() | {"infeasible": ""}
 
 
 def _varied(fund: Fund, economy: Economy, point: dict[str, float]) -> tuple[Fund, Economy]:

@@ -18,7 +18,7 @@ from hedgerow.claims._cash_balance import SAME_DATE
 from hedgerow.claims._fund import Fund
 from hedgerow.market._economy import Economy
 from hedgerow.optim._allocation._bounds import Limits, checked_mandate
-from hedgerow.optim._allocation._market import ASSETS, FundMarket, by_asset, of_all_assets
+from hedgerow.optim._allocation._market import ASSETS, Date, FundMarket, by_asset, of_all_assets
 from hedgerow.optim._allocation._programme import GRIDS, Solution
 from hedgerow.optim._allocation._result import Allocation
 from hedgerow.optim._allocation._rules import YearlyVaR, check_rule, floor_of
@@ -35,6 +35,7 @@ _USUAL_TOL = 1e-4
 _LEAST_ERRORS = np.array([1e-7, 1e-6, 0])
 # Today's place among the states of a solution's first year.
 _TODAY = 2
+_UNMATCHED = "the bounds keep the fund from matching its real liability"
 
 
 def yearly_allocation(
@@ -147,11 +148,11 @@ class YearlyAllocation(Allocation):
         weights = self._solution.choose(self._year(time), x[order], y[order]).weights
         return of_all_assets(self._market, weights[np.argsort(order)])
 
-    def _decide(self, time: float, state: State) -> Floats:
-        if not time:
+    def _decide(self, date: Date, state: State) -> Floats:
+        if not date.time:
             return np.tile(self.weights.to_numpy(), (len(state.real_ratio), 1))
         states = self._solution.problem.states(state.real_ratio, state.indexation)
-        return of_all_assets(self._market, self._solution.read_off(self._year(time), *states))
+        return of_all_assets(self._market, self._solution.read_off(self._year(date.time), *states))
 
     def _reviews(self, time: float) -> bool:
         return time.is_integer()
@@ -171,7 +172,12 @@ def _refine(problem: Problem, tol: float | None) -> tuple[Solution, float, float
         earlier, changes, before = changes, np.abs(outcome - before).max(axis=1), outcome
         in_value, in_probability, _ = (np.maximum(2.5 * changes, earlier / 3) + _LEAST_ERRORS).tolist()
         sure = _certainty_equivalent(market, outcome[0, _TODAY])
-        error = (sure - market.fund.subsistence) * in_value
+        if market.fund.subsistence and outcome[0, _TODAY] < math.log(1e-6):
+            raise InfeasibleError(
+                f"{_UNMATCHED}, and the chance of falling to its subsistence level outweighs all else: "
+                f"ease the bounds, or lower the level from {market.fund.subsistence:g}"
+            )
+        error = (sure - market.fund.subsistence) * math.expm1(min(in_value, 20))
         _log.debug("%s: certainty equivalent %.8f, error %.1e", grid, sure, error)
         if error <= (tol or _USUAL_TOL) * sure:
             return solution, error, in_probability
@@ -214,7 +220,7 @@ def _check_subsistence(problem: Problem) -> None:
     kept = math.exp(min(float(mean) - 6 * math.sqrt(variance), 0))
     if market.real_ratio * kept <= level:
         raise InfeasibleError(
-            f"the bounds keep the fund from matching its real liability, so it may fall to its subsistence "
-            f"level of {level:g}: that is safe only from a nominal funding ratio above "
-            f"{level / kept * market.indexation:.4g}, or with a level below {market.real_ratio * kept:.4g}"
+            f"{_UNMATCHED}, so it may fall to its subsistence level of {level:g}: that is safe only from a "
+            f"nominal funding ratio above {level / kept * market.indexation:.4g}, or with a level below "
+            f"{market.real_ratio * kept:.4g}"
         )

@@ -68,6 +68,16 @@ def test_a_policy_given_as_a_function_follows_the_same_paths():
     assert given.real_ratio == pytest.approx(own.real_ratio)
 
 
+def test_a_policy_may_answer_in_single_precision():
+    single, double = (
+        optim.simulate_policy(
+            lambda *state, kind=kind: kind([0.01, 0.01, 0.28, 0.7]), fund(horizon=1), FULL, paths=3
+        )
+        for kind in (np.float32, np.float64)
+    )
+    assert single.real_ratio == pytest.approx(double.real_ratio, rel=1e-8)
+
+
 def test_matching_a_liability_holds_its_ratio_still():
     for asset, name in [("nominal_bond", "nominal_ratio"), ("real_bond", "real_ratio")]:
         for continuous in (False, True):
@@ -126,6 +136,8 @@ def test_a_sweep_keeps_the_cases_that_have_no_strategy():
     assert table["loss_rate"].to_list() == pytest.approx([np.nan, 35.261e-4], abs=1e-7, nan_ok=True)
     with pytest.raises(hr.InputError, match="no inflation"):
         optim.allocation_sweep(optim.fixed_mix, fund(), STOCK_AND_CASH, inflation_vol=[0.01])
+    with pytest.raises(hr.InputError, match="must be an Allocation"):
+        optim.allocation_sweep(lambda *terms: 0.5, fund(), STOCK_AND_CASH)
 
 
 @pytest.mark.parametrize("strategy", [optim.dynamic_allocation, optim.fixed_mix, optim.yearly_allocation])

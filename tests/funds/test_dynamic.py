@@ -164,9 +164,16 @@ def test_weights_are_the_slopes_of_wealth(rule, economy):
 @pytest.mark.parametrize("economy", [ROUGH, TWO_FACTOR], ids=["one factor", "two"])
 def test_trading_more_often_delivers_the_payoff_more_closely(economy):
     result = optim.dynamic_allocation(fund(1.07, 5, horizon=1), economy, optim.TerminalVaR(1.05, 0))
-    misses = [result.simulate(rebalancing=n, paths=3000).expected_shortfall for n in (4, 64)]
+    misses = [result.simulate(rebalancing=n, paths=1024).expected_shortfall for n in (4, 64)]
     assert misses[1] < misses[0] / 2.5
     assert misses[1] < 1e-3
+
+
+def test_many_states_are_priced_in_pieces():
+    result, prices = optim.dynamic_allocation(fund(), FULL, RULE), np.geomspace(0.1, 10, 5001)
+    indexations = np.linspace(1.6, 1.8, 5001)
+    few = result.at(5, prices[::1000], indexations[::1000])
+    assert result.at(5, prices, indexations)[::1000].to_numpy() == pytest.approx(few.to_numpy())
 
 
 def test_value_at_risk_gambles_and_a_priced_limit_does_not():

@@ -99,3 +99,10 @@ def test_a_schedule_becomes_one_sum_of_equal_value_and_duration(a, basis):
 def test_bad_funds_are_refused(terms, message):
     with pytest.raises(hr.InputError, match=message):
         hr.Fund(*terms)
+
+
+def test_figures_in_the_wrong_units_are_refused():
+    with pytest.raises(hr.InputError, match="premium of 504% a year"):
+        hr.Equity(0.1468, 34.3)
+    with pytest.raises(hr.InputError, match="same units"):
+        hr.Fund.from_cash_flows([10, 20], [1, 1], FULL, assets=1e6, horizon=5, risk_aversion=3)

@@ -132,6 +132,11 @@ def test_bounds_say_what_limits_do(strategy, bounds):
     assert strategy(fund(horizon=1), FULL, bounds=bounds).weights.equals(limited.weights)
 
 
+def test_bounds_in_single_precision_may_fill_the_budget():
+    for bounds in [(np.float32([0.1, 0.2, 0.3, 0.4]), 1), (0, np.float32([0.01, 0.01, 0.28, 0.7]))]:
+        assert optim.fixed_mix(fund(), FULL, bounds=bounds).weights.sum() == pytest.approx(1, abs=1e-12)
+
+
 def test_one_bound_is_for_each_asset_that_the_economy_has():
     weights = optim.fixed_mix(fund(), STOCK_AND_CASH, bounds=(0.48, None)).weights
     assert weights.to_list() == pytest.approx([0.48, 0, 0, 0.52])

@@ -10,6 +10,7 @@ from scipy.special import ndtri
 import hedgerow as hr
 from benchmarks.twins import bellman
 from hedgerow import optim
+from hedgerow.cyext import _bellman
 from hedgerow.optim._allocation._programme import _nodes
 from tests.funds.cases import FULL, INDEXATION, ROUGH, STOCK_AND_CASH, TWO_FACTOR, close_in_mean, fund
 from tests.funds.oracle import moments, simplex
@@ -173,6 +174,19 @@ def test_limits_that_force_risk_raise_the_threshold():
     assert_keeps_its_promises(result)
     with pytest.raises(hr.InfeasibleError, match="subsistence"):
         optim.yearly_allocation(fund(subsistence=1), STOCK_AND_CASH, limits={"equity": (0.2, 1)})
+    with pytest.raises(hr.InfeasibleError, match="outweighs all else"):
+        optim.yearly_allocation(
+            fund(3, 5, 2.4, 60, 60), hr.Economy(0, hr.Equity(0.33, 0)), bounds=({"equity": 0.01}, 1)
+        )
+
+
+def test_assets_with_the_same_returns_are_no_obstacle():
+    """The two factors cancel, so the nominal bond is cash."""
+    rates = hr.G2(hr.Curve.flat(0.03), 0.1, 0.1, 0.01, 0.01, -1)
+    for strategy, rule in [(optim.yearly_allocation, RULE), (optim.fixed_mix, optim.TerminalVaR())]:
+        result = strategy(fund(horizon=2), replace(STOCK_AND_CASH, rates=rates), rule)
+        plain = strategy(fund(horizon=2), STOCK_AND_CASH, rule)
+        assert result.weights["equity"] == pytest.approx(plain.weights["equity"])
 
 
 def test_a_loose_rule_can_be_met_from_below_the_floor():
@@ -212,6 +226,18 @@ def test_the_kernel_agrees_with_its_twin(full, two_states):
         found, expected = solution.choose(1, x, y).found, np.transpose(expected)
         assert found[0] == pytest.approx(expected[0], abs=1e-9)
         assert found[1:3] == pytest.approx(expected[1:3], abs=1e-6)
+
+
+def test_no_path_that_the_search_skips_is_better(full, two_states):
+    for result in (full, two_states):
+        solution, problem = result._solution, result._solution.problem
+        x, y = np.geomspace(1e-3, 0.4, 8), np.linspace(-0.05, 0.08, 8) * problem.plane
+        year, states, alone = problem.years[1], np.array([x, y, problem.share(x, y)]), np.empty((6, 8))
+        setting = solution._terms(1), solution._tables(2), *_nodes(solution.grid)
+        found = solution.choose(1, x, y).outcome.value
+        for path in year.segments[::3]:
+            _bellman.step(*setting, path[None], year.fallback, states, alone, 0, 8)
+            assert (alone[0] < found + 1e-8)[alone[3] >= 0].all()
 
 
 def test_threads_do_not_change_the_result_and_progress_is_reported():

@@ -17,6 +17,8 @@ from hedgerow.market._economy import Economy
 
 Basis: TypeAlias = Literal["nominal", "real"]
 
+_HIGHEST_RATIO = 50
+
 
 @dataclass(frozen=True)
 class Fund:
@@ -91,15 +93,20 @@ class Fund:
         maturity = min(max(maturity, dates[due > 0].min()), dates[due > 0].max())
         nominal_value = values.sum() / bond(maturity) * economy.nominal_bond(maturity)
         ratio = _checks.number("assets", assets, above=0) / nominal_value
+        if ratio > _HIGHEST_RATIO:
+            raise InputError(
+                f"assets are {ratio:.3g} times the value of the amounts, and the most is {_HIGHEST_RATIO}: "
+                "give both in the same units"
+            )
         return cls(ratio, horizon, maturity, risk_aversion, subsistence)
 
 
 def funding_level(name: str, value: object) -> float:
     """A funding ratio, as a decimal."""
     ratio = _checks.number(name, value, above=0)
-    if ratio > 50:
+    if ratio > _HIGHEST_RATIO:
         raise InputError(
-            f"{name} must be given as a decimal of at most 50, and {ratio:g} looks like percent: "
-            f"write {ratio / 100:g} for {ratio:g}%"
+            f"{name} must be given as a decimal of at most {_HIGHEST_RATIO}, and {ratio:g} looks like "
+            f"percent: write {ratio / 100:g} for {ratio:g}%"
         )
     return ratio

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 
 # A share of variance below this is rounding error.
 _NO_VARIANCE = 1e-14
+# A year. Over the longest horizon a greater one would overflow.
+_GREATEST_PREMIUM = 4
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,7 @@ class Equity:
             sharpe=_checks.number("sharpe", self.sharpe),
             rate_corr=_correlation("rate_corr", self.rate_corr),
         )
+        _check_premium(self)
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,7 @@ class Inflation:
             rate_corr=_correlation("rate_corr", self.rate_corr),
             equity_corr=_correlation("equity_corr", self.equity_corr),
         )
+        _check_premium(self)
 
 
 @dataclass(frozen=True)
@@ -206,6 +210,14 @@ def _own_share(explained: Floats) -> float:
     """The loading on a shock of its own that brings a variance up to 1."""
     left = 1 - float(explained @ explained)
     return math.sqrt(left) if left > _NO_VARIANCE else 0.0
+
+
+def _check_premium(index: Equity | Inflation) -> None:
+    if abs(premium := index.sharpe * index.vol) > _GREATEST_PREMIUM:
+        raise InputError(
+            f"sharpe must be given as a decimal: {index.sharpe:g} with a vol of {index.vol:g} is a risk "
+            f"premium of {premium:.0%} a year, and the most is {_GREATEST_PREMIUM:.0%}"
+        )
 
 
 def _correlation(name: str, value: object) -> float:
