@@ -23,6 +23,9 @@ def value_guarantees(
     holdings: _Floats,
     by_year: _Floats,
 ) -> None: ...
+def tally(
+    accounts: _Floats, plain: _Floats, discounts: _Floats, lows: _Floats, steps: _Floats, sums: _Floats
+) -> None: ...
 def add_payouts(
     accounts: _Floats,
     plain: _Floats,

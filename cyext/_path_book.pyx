@@ -6,7 +6,13 @@ account that no guarantee reaches, an account that one replaces on every path, a
 
 from libc.math cimport exp
 
-from hedgerow.cyext._simd cimport gather, LANES, load_some, splat, store_some, vec, vlog, vmax, vmin
+from hedgerow.cyext._simd cimport (
+    LANES, any_lane, gather, less, load, load_some, splat, store, store_some, vec,
+    vexp, vfloor, vlog, vmax, vmin,
+)
+
+cdef enum:
+    SPAN = 256  # paths at a time
 
 
 cdef struct Row:
@@ -18,30 +24,30 @@ cdef struct Row:
     double* holdings
 
 
-cdef inline void hold(Row* row, Py_ssize_t column, double amount, double* value, double* fall) noexcept nogil:
-    row.holdings[column] += amount
-    value[0] += amount * row.table[2 * column]
-    fall[0] += amount * row.table[2 * column + 1]
-
-
-cdef inline void pay(
-    Row* row, double chance, double balance, double log_balance, double log_guarantee,
-    double* value, double* fall,
+cdef inline void point_at(
+    Row* row, double low, double step, const double* table, double* holdings
 ) noexcept nogil:
-    """Split a payout of max(account, guarantee) among the row's columns, and add up their figures."""
-    cdef double place = (log_guarantee - log_balance - row.low) * row.inverse_step, share
-    cdef Py_ssize_t column
-    if not place > 0.0:  # or NaN, for neither a balance nor a guarantee
-        hold(row, row.strikes, chance * balance, value, fall)
-    elif place >= row.strikes - 1:
-        hold(row, row.strikes + 1, chance * balance, value, fall)
-        hold(row, row.strikes + 2, chance * exp(log_guarantee), value, fall)
-    else:
+    row.low, row.step, row.inverse_step, row.table, row.holdings = low, step, 1.0 / step, table, holdings
+
+
+cdef inline double pay(
+    const Row* row, double chance, double balance, double log_balance, double log_guarantee, double* fall
+) noexcept nogil:
+    """Split a payout of max(account, guarantee) among the columns. Return its value, and add up its fall."""
+    cdef double place = (log_guarantee - log_balance - row.low) * row.inverse_step
+    cdef double first = chance * balance, second = 0.0, share
+    cdef Py_ssize_t column = row.strikes  # also for a place of NaN: neither a balance nor a guarantee
+    if place >= row.strikes - 1:
+        column, second = row.strikes + 1, chance * exp(log_guarantee)
+    elif place > 0.0:
         column = <Py_ssize_t>place
         share = place - column
-        share *= 1.0 - 0.5 * (1.0 - share) * row.step  # linear in the strike, and not in its log
-        hold(row, column, chance * balance * (1.0 - share), value, fall)
-        hold(row, column + 1, chance * balance * share, value, fall)
+        second = first * share * (1.0 - 0.5 * (1.0 - share) * row.step)  # linear in the strike itself
+        first -= second
+    row.holdings[column] += first
+    row.holdings[column + 1] += second
+    fall[0] += first * row.table[2 * column + 1] + second * row.table[2 * column + 3]
+    return first * row.table[2 * column] + second * row.table[2 * column + 2]
 
 
 def value_guarantees(
@@ -70,35 +76,81 @@ def value_guarantees(
     is shared between the two, at the same ratio of guarantee to forward account. `by_year` gets each year's
     expected payout and its value.
     """
-    cdef Py_ssize_t i, k, h, years, year
-    cdef double chance, value, fall, least, later, forward
+    cdef Py_ssize_t i, k, h, span, first, last, longest, years, year
+    cdef double chance, value, total, least, later, forward
     cdef Row row
     row.strikes = table.shape[1] - 3
     with nogil:
-        for i in range(balances.shape[0]):
-            years, results[0, i], fall = whole_years[i], 0.0, 0.0
-            h = panels[i]
-            later = (horizons[i] - mesh[h]) / (mesh[h + 1] - mesh[h])
-            forward = log_forwards[h] + later * (log_forwards[h + 1] - log_forwards[h])
-            # The year-ends, and then the two sides of the retirement date.
-            for k in range(1, years + 3):
-                if k <= years:
-                    h, year, chance = year_ends[k], k, staying[i, k - 1] - staying[i, k]
-                    least = max(logs[1, i], logs[2, i] + floor_growth * k)
-                else:
-                    h, year = panels[i] + k - years - 1, years + (horizons[i] > 0.0)
-                    chance = staying[i, years] * (later if k == years + 2 else 1.0 - later)
-                    least = max(logs[1, i], logs[2, i] + floor_growth * horizons[i])
-                    least += log_forwards[h] - forward
-                if chance == 0.0:
-                    continue
-                row.low, row.step, row.inverse_step = lows[h], steps[h], 1.0 / steps[h]
-                row.table, row.holdings, value = &table[h, 0, 0], &holdings[h, 0], 0.0
-                pay(&row, chance, balances[i], logs[0, i], least, &value, &fall)
-                results[0, i] += value
-                by_year[year, 0] += value * inverse_discounts[h]
-                by_year[year, 1] += value
-            results[1, i] = fall
+        for span in range((balances.shape[0] + SPAN - 1) // SPAN):
+            first, longest = span * SPAN, 0
+            last = min(first + SPAN, balances.shape[0])
+            for i in range(first, last):
+                years, results[0, i], results[1, i], h = whole_years[i], 0.0, 0.0, panels[i]
+                longest, year = max(longest, years), years + (horizons[i] > 0.0)
+                later = (horizons[i] - mesh[h]) / (mesh[h + 1] - mesh[h])
+                forward = log_forwards[h] + later * (log_forwards[h + 1] - log_forwards[h])
+                least = max(logs[1, i], logs[2, i] + floor_growth * horizons[i]) - forward
+                for k in range(h, h + 2):
+                    chance = staying[i, years] * (later if k > h else 1.0 - later)
+                    point_at(&row, lows[k], steps[k], &table[k, 0, 0], &holdings[k, 0])
+                    value = pay(
+                        &row, chance, balances[i], logs[0, i], least + log_forwards[k], &results[1, i]
+                    )
+                    results[0, i] += value
+                    by_year[year, 0] += value * inverse_discounts[k]
+                    by_year[year, 1] += value
+            # A year at a time, so that its row of the table stays in the cache.
+            for k in range(1, longest + 1):
+                h, total = year_ends[k], 0.0
+                point_at(&row, lows[h], steps[h], &table[h, 0, 0], &holdings[h, 0])
+                for i in range(first, last):
+                    if k <= whole_years[i]:
+                        chance = staying[i, k - 1] - staying[i, k]
+                        least = max(logs[1, i], logs[2, i] + floor_growth * k)
+                        value = pay(&row, chance, balances[i], logs[0, i], least, &results[1, i])
+                        results[0, i] += value
+                        total += value
+                by_year[k, 0] += total * inverse_discounts[h]
+                by_year[k, 1] += total
+
+
+cdef inline vec strikes_below(vec account, double low, double per_step, double strikes) noexcept nogil:
+    cdef vec place = (vlog(vmax(account, splat(1e-300))) - low) * per_step + 1.0
+    return vfloor(vmin(vmax(place, splat(0.0)), splat(strikes)))
+
+
+def tally(
+    const double[:, :, :] accounts,
+    const double[:, :, :] plain,
+    const double[:, ::1] discounts,
+    const double[::1] lows,
+    const double[::1] steps,
+    double[:, :, :, ::1] sums,
+):
+    """Add D, D F and D F₀ to sums[h, curve, number of strikes below F], along each path.
+
+    F, F₀ and D are `accounts`, `plain` and `discounts`. Paths are contiguous in both arrays of accounts.
+    """
+    cdef Py_ssize_t h, curve, span, first, count, group, p, paths = discounts.shape[1]
+    cdef double places[SPAN]
+    cdef double* cell
+    cdef double discount
+    cdef vec account
+    with nogil:
+        for h in range(accounts.shape[0]):
+            for curve in range(accounts.shape[1]):
+                for span in range((paths + SPAN - 1) // SPAN):
+                    first = span * SPAN
+                    count = min(SPAN, paths - first)
+                    for group in range((count + LANES - 1) // LANES):
+                        p = group * LANES
+                        account = load_some(&accounts[h, curve, first + p], count - p, 1.0)
+                        store(places + p, strikes_below(account, lows[h], 1.0 / steps[h], sums.shape[2] - 1))
+                    for p in range(first, first + count):
+                        cell, discount = &sums[h, curve, <Py_ssize_t>places[p - first], 0], discounts[h, p]
+                        cell[0] += discount
+                        cell[1] += discount * accounts[h, curve, p]
+                        cell[2] += discount * plain[h, curve, p]
 
 
 def add_payouts(
@@ -116,22 +168,39 @@ def add_payouts(
     """Add to totals[curve, path] each horizon's payout times discounts[h, path] × scales[h, curve].
 
     With j strikes below the account F, the payout is levels[h, j] + slopes[h, j] F + plain_slopes[h] × the
-    plain account. Paths are contiguous in both arrays of accounts.
+    plain account. Most curves barely move F, so the first curve's j is tried before a new one is looked up.
     """
-    cdef Py_ssize_t h, curve, group, p, left, paths = totals.shape[1]
-    cdef double last = levels.shape[1] - 1, per_step
-    cdef vec account, place, payout
+    cdef Py_ssize_t h, curve, span, first, count, group, p, left, paths = totals.shape[1]
+    cdef double strikes = levels.shape[1] - 1, per_step, scale, plain_slope, ratio
+    cdef double[SPAN] above, first_levels, first_slopes
+    cdef vec account, place, payout, top
+    cdef const double* own
+    cdef const double* other
+    cdef double* total
     with nogil:
         for h in range(accounts.shape[0]):
-            per_step = 1.0 / steps[h]
-            for curve in range(accounts.shape[1]):
-                for group in range((paths + LANES - 1) // LANES):
-                    p = group * LANES
-                    left = paths - p
-                    account = load_some(&accounts[h, curve, p], left, 1.0)
-                    place = (vlog(vmax(account, splat(1e-300))) - lows[h]) * per_step + 1.0
-                    place = vmin(vmax(place, splat(0.0)), splat(last))
-                    payout = gather(&levels[h, 0], place) + gather(&slopes[h, 0], place) * account
-                    payout += plain_slopes[h] * load_some(&plain[h, curve, p], left, 0.0)
-                    payout *= scales[h, curve] * load_some(&discounts[h, p], left, 0.0)
-                    store_some(&totals[curve, p], left, load_some(&totals[curve, p], left, 0.0) + payout)
+            per_step, ratio, plain_slope = 1.0 / steps[h], exp(-steps[h]), plain_slopes[h]
+            for span in range((paths + SPAN - 1) // SPAN):
+                first = span * SPAN
+                count = min(SPAN, paths - first)
+                for curve in range(accounts.shape[1]):
+                    own, other = &accounts[h, curve, first], &plain[h, curve, first]
+                    total, scale = &totals[curve, first], scales[h, curve]
+                    for group in range((count + LANES - 1) // LANES):
+                        p = group * LANES
+                        left = count - p
+                        account = load_some(own + p, left, 1.0)
+                        if curve == 0:
+                            place = strikes_below(account, lows[h], per_step, strikes)
+                            store(above + p, vexp(lows[h] + steps[h] * place))
+                            store(first_levels + p, gather(&levels[h, 0], place))
+                            store(first_slopes + p, gather(&slopes[h, 0], place))
+                        top = load(above + p)
+                        if curve and any_lane(less(top, account) | less(account, ratio * top)):
+                            place = strikes_below(account, lows[h], per_step, strikes)
+                            payout = gather(&levels[h, 0], place) + gather(&slopes[h, 0], place) * account
+                        else:
+                            payout = load(first_levels + p) + load(first_slopes + p) * account
+                        payout += plain_slope * load_some(other + p, left, 0.0)
+                        payout *= scale * load_some(&discounts[h, first + p], left, 0.0)
+                        store_some(total + p, left, load_some(total + p, left, 0.0) + payout)

@@ -14,6 +14,16 @@ cdef extern from "_simd.h" nogil:
     bits to_bits "hr_to_bits"(vec x)
     vec from_bits "hr_from_bits"(bits x)
 
+cdef extern from * nogil:
+    """
+    #if defined(__GNUC__)
+    #define hr_prefetch(p) __builtin_prefetch(p, 1, 2)
+    #else
+    #define hr_prefetch(p) ((void)(p))
+    #endif
+    """
+    void prefetch "hr_prefetch"(const double* p)
+
 cdef enum:
     STREAMS = 8  # whatever the width of a vector, so that every build draws the same numbers
     TERMS = 11  # of each Taylor series: exact to rounding up to pi / 2
@@ -54,24 +64,36 @@ cdef inline void box_muller(double* squared_radius, double* uniform) noexcept no
     store(uniform, radius * 2.0 * sine * cosine)
 
 
+cdef void fill_row(
+    const uint64_t* seeds, double* row, Py_ssize_t half, const double* wanted, Py_ssize_t count
+) noexcept nogil:
+    """Fill one row with normals. The arithmetic hides the wait for `count` numbers that are `wanted` next."""
+    cdef Py_ssize_t group, p
+    for group in range(STREAMS // LANES):
+        fill_uniform(seeds + group * LANES, row + group * LANES, 2 * half // STREAMS)
+    # Two short loops overlap their iterations better than one long one.
+    for group in range(half // LANES):
+        p = group * LANES
+        if p < count:
+            prefetch(wanted + p)
+        store(row + p, -2.0 * vlog(1.0 - load(row + p)))
+    for group in range(half // LANES):
+        p = group * LANES
+        if half + p < count:
+            prefetch(wanted + half + p)
+        box_muller(row + p, row + half + p)
+
+
 def fill_normal(const uint64_t[:, :, ::1] seeds, double[:, ::1] rows):
     """Fill rows, whose length is a multiple of 16, with standard normals. `seeds` is as (row, 3, 8).
 
     Eight generators take turns to fill a row with uniforms. Each u in its first half and the partner v in the
     second then become r cos θ and r sin θ, with r = √(-2 log(1 - u)) and θ = 2π (v - ½).
     """
-    cdef Py_ssize_t i, group, half = rows.shape[1] // 2
-    cdef double* row
+    cdef Py_ssize_t i
     with nogil:
         for i in range(rows.shape[0]):
-            row = &rows[i, 0]
-            for group in range(STREAMS // LANES):
-                fill_uniform(&seeds[i, 0, group * LANES], row + group * LANES, 2 * half // STREAMS)
-            # Two short loops overlap their iterations better than one long one.
-            for group in range(half // LANES):
-                store(row + group * LANES, -2.0 * vlog(1.0 - load(row + group * LANES)))
-            for group in range(half // LANES):
-                box_muller(row + group * LANES, row + half + group * LANES)
+            fill_row(&seeds[i, 0, 0], &rows[i, 0], rows.shape[1] // 2, NULL, 0)
 
 
 cdef inline vec weighted_rows(
@@ -110,15 +132,17 @@ def step(
     const double[:, :, ::1] transition,
     const double[:, ::1] drift,
     const double[:, :, ::1] shocks,
-    const double[:, :, ::1] normals,
+    const uint64_t[:, :, :, ::1] seeds,
+    double[:, ::1] normals,
     double[:, :, ::view.contiguous] states,
 ):
-    """Fill states[k + 1] = transition[k] @ states[k] + drift[k] + shocks[k] @ normals[k], from states[0].
+    """Fill states[k + 1] = transition[k] @ states[k] + drift[k] + shocks[k] @ z, from states[0].
 
+    Each step draws its z into `normals`, as `fill_normal` would from seeds[k], so that z stays in the cache.
     `states` may be a slice along paths of a larger array, and `normals` may have paths to spare.
     """
-    cdef Py_ssize_t k, size = shocks.shape[1], sources = shocks.shape[2], paths = states.shape[2]
-    cdef Py_ssize_t width = normals.shape[2], stride = states.strides[1] // <Py_ssize_t>sizeof(double)
+    cdef Py_ssize_t j, k, size = shocks.shape[1], sources = shocks.shape[2], paths = states.shape[2]
+    cdef Py_ssize_t width = normals.shape[1], stride = states.strides[1] // <Py_ssize_t>sizeof(double)
     cdef const double* a
     cdef const double* b
     cdef const double* c
@@ -127,8 +151,10 @@ def step(
     cdef double* after
     with nogil:
         for k in range(drift.shape[0]):
-            a, b, c, z = &transition[k, 0, 0], &drift[k, 0], &shocks[k, 0, 0], &normals[k, 0, 0]
+            a, b, c, z = &transition[k, 0, 0], &drift[k, 0], &shocks[k, 0, 0], &normals[0, 0]
             before, after = &states[k, 0, 0], &states[k + 1, 0, 0]
+            for j in range(sources):
+                fill_row(&seeds[k, j, 0, 0], &normals[j, 0], width // 2, after + j % size * stride, paths)
             # The sizes of the short-rate models are spelled out, so that the compiler unrolls their sums.
             if size == sources == 2:
                 advance(a, b, c, 2, 2, before, z, width, after, stride, paths)

@@ -10,6 +10,8 @@ from numpy.testing import assert_allclose
 
 import hedgerow as hr
 from benchmarks.harness import threads
+from benchmarks.twins import strike_table as twin
+from hedgerow.cyext import _path_book as kernel
 from tests.simulation.models import CURVE, G2, HULL_WHITE, Pickling
 
 par, spot = hr.Crediting.par, hr.Crediting.spot
@@ -62,6 +64,21 @@ def test_each_member_is_worth_what_their_own_simulation_says(model, crediting, s
     assert book.members["value"] @ book.members["duration"] == pytest.approx(
         book.duration * book.total, rel=1e-4
     )
+
+
+def test_the_kernels_match_their_twins():
+    rng, paths, strikes = np.random.default_rng(0), 301, np.exp(-0.3 + 0.1 * np.arange(7))
+    # The second curve barely moves the accounts, and the third moves most of them past a strike.
+    accounts = rng.lognormal(0, 0.3, paths) * np.array([[[1], [1.0001], [1.1]]])
+    plain, discounts, (levels, slopes) = 0.9 * accounts, rng.random((1, paths)), rng.random((2, 1, 8))
+    lows, steps, scales = np.array([-0.3]), np.array([0.1]), np.array([[1, 0.9, 0.8]])
+    sums, totals = np.zeros((1, 3, 8, 3)), np.zeros((3, paths))
+    kernel.tally(accounts, plain, discounts, lows, steps, sums)
+    kernel.add_payouts(accounts, plain, discounts, scales, lows, steps, levels, slopes, np.ones(1), totals)
+    for curve, (own, other) in enumerate(zip(accounts[0], plain[0], strict=True)):
+        assert_allclose(sums[0, curve], twin.tally(strikes, own, other, discounts[0]))
+        payouts = [twin.payout(strikes, levels[0], slopes[0], account) for account in own]
+        assert_allclose(totals[curve], (payouts + other) * discounts[0] * scales[0, curve])
 
 
 def test_guarantees_that_never_bind_leave_the_grids_value():

@@ -25,8 +25,10 @@ MOST_PATHS = 10**9
 MOST_STEPS = 100_000
 # Numbers held at once: 8 GB.
 MOST_STORED = 10**9
-# Steps drawn at a time, few enough to stay in the processor's cache.
+# Steps held at a time, few enough to stay in the processor's cache.
 STRETCH = 16
+# Steps in one call of the kernel, few enough that Ctrl-C is heard.
+_STEPS_AT_ONCE = 1024
 
 Seed: TypeAlias = "int | np.random.SeedSequence | np.random.BitGenerator | np.random.Generator | None"
 
@@ -77,12 +79,18 @@ class Blocks:
         return (Block(self.seed, k, min(BLOCK, self.paths - k * BLOCK)) for k in range(len(self)))
 
 
-def aligned_zeros(*shape: int) -> Floats:
+def aligned_empty(*shape: int) -> Floats:
     """Working memory that starts on a cache line, so that no vector of paths straddles two."""
     size = math.prod(shape)
-    spare = np.zeros(size + 7)
+    spare = np.empty(size + 7)
     start = -spare.ctypes.data % 64 // 8
     return spare[start : start + size].reshape(shape)
+
+
+def aligned_zeros(*shape: int) -> Floats:
+    zeros = aligned_empty(*shape)
+    zeros.fill(0)
+    return zeros
 
 
 def draw_normals(generator: np.random.Generator, out: Floats) -> Floats:
@@ -145,7 +153,7 @@ class Recursion:
                 f"{blocks.paths:,} paths of {steps:,} steps would take more than {8e-9 * MOST_STORED:g} GB: "
                 "ask for fewer, or take them in blocks"
             )
-        states = np.empty((steps + 1, size, blocks.paths))
+        states = aligned_empty(steps + 1, size, blocks.paths)
         for _ in map_tasks(lambda block: self._fill(block, states[:, :, block.span]), blocks, task=task):
             pass
         return states
@@ -153,7 +161,7 @@ class Recursion:
     def draw_block(self, block: Block) -> Floats:
         """The states of one block."""
         steps, size = self.drift.shape
-        return self._fill(block, np.empty((steps + 1, size, block.paths)))
+        return self._fill(block, aligned_empty(steps + 1, size, block.paths))
 
     def stretches(self, block: Block) -> Iterator[tuple[int, Floats]]:
         """The states of one block, a few steps at a time, in memory that the next stretch reuses.
@@ -161,12 +169,11 @@ class Recursion:
         Yields k and the states from s[k] on. Each stretch starts with the state that ended the last.
         """
         states = aligned_zeros(min(len(self.drift), STRETCH) + 1, self.drift.shape[1], block.paths)
-        if not len(self.drift):
-            yield 0, states[:1]
-        for steps, normals in self._normals(block):
-            stretch = states[: len(normals) + 1]
-            _paths.step(self.transition[steps], self.drift[steps], self.shocks[steps], normals, stretch)
-            yield steps.start, stretch
+        generator, normals = block.generator(), aligned_empty(self.shocks.shape[2], BLOCK)
+        for start in range(0, len(self.drift) or 1, STRETCH):
+            stretch = states[: len(self.drift) - start + 1]
+            self._advance(start, generator, normals, stretch)
+            yield start, stretch
             states[0] = stretch[-1]
 
     def dated_stretches(self, block: Block) -> Iterator[tuple[slice, Floats]]:
@@ -180,14 +187,13 @@ class Recursion:
 
     def _fill(self, block: Block, states: Floats) -> Floats:
         states[0] = 0
-        for steps, normals in self._normals(block):
-            stretch = states[steps.start : steps.stop + 1]
-            _paths.step(self.transition[steps], self.drift[steps], self.shocks[steps], normals, stretch)
+        generator, normals = block.generator(), aligned_empty(self.shocks.shape[2], BLOCK)
+        for start in range(0, len(self.drift), _STEPS_AT_ONCE):
+            self._advance(start, generator, normals, states[start : start + _STEPS_AT_ONCE + 1])
         return states
 
-    def _normals(self, block: Block) -> Iterator[tuple[slice, Floats]]:
-        steps, _, sources = self.shocks.shape
-        generator, buffer = block.generator(), aligned_zeros(min(steps, STRETCH), sources, BLOCK)
-        for start in range(0, steps, STRETCH):
-            stop = min(start + STRETCH, steps)
-            yield slice(start, stop), draw_normals(generator, buffer[: stop - start])
+    def _advance(self, start: int, generator: np.random.Generator, normals: Floats, states: Floats) -> None:
+        """Fill the states that follow states[0], which is s[start]. `normals` is working memory."""
+        steps = slice(start, start + len(states) - 1)
+        seeds = generator.bit_generator.random_raw((len(states) - 1, len(normals), 3, 8))
+        _paths.step(self.transition[steps], self.drift[steps], self.shocks[steps], seeds, normals, states)

@@ -83,7 +83,8 @@ def factor_recursion(model: RateModel, times: Floats, measure: Measure, mixes: F
         x   →  exp(-a h) x + μ B(h) + noise,
         ∫x  →  ∫x + B(h) x + μ ∫B + noise.
     """
-    n, size, a, h = model.factors, model.factors + len(mixes), model._reversions, np.diff(times)
+    n, size, a = model.factors, model.factors + len(mixes), model._reversions
+    h, lengths = np.unique(np.diff(times), return_inverse=True)
     loadings = model._bond_loadings(h)
     transition = np.tile(np.eye(size), (len(h), 1, 1))
     transition[:, range(n), range(n)] = np.exp(-a * h[:, None])
@@ -94,7 +95,8 @@ def factor_recursion(model: RateModel, times: Floats, measure: Measure, mixes: F
 
     cross, integrals = model._cross_covariance(h) @ mixes.T, mixes @ model._integral_covariance(h) @ mixes.T
     covariance = np.block([[model._factor_covariance(h), cross], [cross.mT, integrals]])
-    return Recursion.from_covariance(transition, drift, covariance)
+    each = Recursion.from_covariance(transition, drift, covariance)
+    return Recursion(each.transition[lengths], each.drift[lengths], each.shocks[lengths])
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -13,7 +13,7 @@ from hedgerow._checks import Floats, Ints
 from hedgerow._errors import InputError
 from hedgerow.claims._cash_balance import SAME_DATE, CashBalance, Crediting
 from hedgerow.cyext import _crediting as kernel
-from hedgerow.market._paths import BLOCK, STRETCH, Block, Recursion, aligned_zeros
+from hedgerow.market._paths import BLOCK, STRETCH, Block, Recursion, aligned_empty
 from hedgerow.market._rate_models import RateModel
 from hedgerow.market._scenarios import rate_recursion
 from hedgerow.valuation._curve_sets import CurveSet
@@ -140,14 +140,14 @@ class AccountPaths:
         crediting, schedule, curves = self.crediting, self.schedule, self.levels.shape[1]
         # Readings overwrite those that no period needs any more.
         size = min(schedule.memory() + STRETCH, len(self.levels)) + 1
-        readings, account = aligned_zeros(size, curves, BLOCK), aligned_zeros(curves, BLOCK)
-        account += 1
+        readings, account = aligned_empty(size, curves, BLOCK), aligned_empty(curves, BLOCK)
+        account.fill(1)
         slots = np.where(schedule.windows >= 0, schedule.windows % size, -1)
         coupons, earned = index_bond(crediting)[1], np.exp(schedule.log_known)
-        buffer = aligned_zeros(
+        buffer = aligned_empty(
             np.bincount(np.maximum(schedule.paid_on - 1, 0) // STRETCH).max(), curves, BLOCK
         )
-        moves = aligned_zeros(len(coupons), 32)
+        moves = aligned_empty(len(coupons), 32)
         for dates, states in drawn or self.recursion.dated_stretches(block):
             read, periods, horizons = (
                 slice(*when.searchsorted([dates.start, dates.stop]))

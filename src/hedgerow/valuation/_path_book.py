@@ -90,7 +90,7 @@ class PathBook:
         parts = [slice(start, start + _CHUNK) for start in range(0, len(valued), _CHUNK)]
         task, results = partial(_value_chunk, study.lookup, self.exits), []
         for result, holdings, by_year in map_tasks(
-            task, ((members[part], logs[:, part].copy()) for part in parts), executor=self.executor
+            task, ((members[part], logs[:, part]) for part in parts), executor=self.executor
         ):
             results.append(result)
             self._holdings += holdings
@@ -234,7 +234,9 @@ def _mesh(account: CashBalance, years: int) -> Floats:
 def _value_chunk(
     lookup: _Lookup, exits: Exits | None, work: tuple[Members, Floats]
 ) -> tuple[Floats, Floats, Floats]:
-    (members, logs), mesh = work, lookup.mesh
+    # Members with the same years to go lie together, so the kernel's loops end for all of them at once.
+    order, mesh = np.argsort(work[0].whole_years.astype(np.uint8), kind="stable"), lookup.mesh
+    members, logs = work[0][order], work[1].take(order, axis=1)
     year_ends = np.flatnonzero(mesh % 1 == 0)
     results = np.empty((2, len(members.age)))
     holdings, by_year = np.zeros((len(mesh), STRIKES + 3)), np.zeros((len(year_ends), 2))
@@ -253,4 +255,5 @@ def _value_chunk(
         holdings,
         by_year,
     )
+    results[:, order] = results.copy()
     return results, holdings, by_year

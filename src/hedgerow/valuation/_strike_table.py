@@ -122,7 +122,8 @@ class StrikeTable:
             partial(_tally, paths, strikes), blocks, executor=executor, task="Simulating accounts"
         )
         # Means of D, D F and D F₀ over the paths below each strike, and then over all of them.
-        below = reduce(operator.add, tallies).cumsum(axis=2) * prices.scales[:, None] / blocks.paths
+        below = reduce(operator.iadd, tallies).cumsum(axis=2).transpose(3, 0, 2, 1)
+        below *= prices.scales[:, None] / blocks.paths
         discount, account, plain = below[:, :, -1:]
         bond, exact, k = prices.bonds[:, None], prices.accounts[:, None], strikes.values[..., None]
         binding = below[0, :, :-1, :1] / discount[..., :1]
@@ -155,19 +156,10 @@ class StrikeTable:
 
 
 def _tally(paths: PairedPaths, strikes: Strikes, block: Block) -> Floats:
-    """Sums of D, D F and D F₀, as (3, horizon, number of strikes below F, curve)."""
-    curves = paths.own.levels.shape[1]
-    sums = np.empty((3, len(strikes.lows), STRIKES + 1, curves))
-    for horizons, accounts, plain, discounts in paths.payouts(block):
-        lows, steps = strikes.lows[horizons, None, None], strikes.steps[horizons, None, None]
-        places = np.clip((np.log(np.maximum(accounts, 1e-300)) - lows) / steps + 1, 0, STRIKES).astype(
-            np.intp
-        )
-        cells = (places + np.arange(len(places))[:, None, None] * (STRIKES + 1)) * curves + np.arange(curves)[
-            :, None
-        ]
-        for out, amounts in zip(sums[:, horizons], (np.ones_like(plain), accounts, plain), strict=True):
-            out.flat = np.bincount(cells.ravel(), (amounts * discounts[:, None]).ravel(), out.size)
+    """Sums of D, D F and D F₀, as (horizon, curve, number of strikes below F, 3)."""
+    sums = np.zeros((len(strikes.lows), paths.own.levels.shape[1], STRIKES + 1, 3))
+    for h, accounts, plain, discounts in paths.payouts(block):
+        kernel.tally(accounts, plain, discounts, strikes.lows[h], strikes.steps[h], sums[h])
     return sums
 
 
