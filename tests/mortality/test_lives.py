@@ -160,3 +160,23 @@ def test_any_array_will_do_and_tables_pickle():
 def test_bad_input_is_named(call, message):
     with pytest.raises(hr.InputError, match=message):
         call()
+
+
+@pytest.mark.parametrize("fractional", ["constant_force", "balducci"])
+def test_rounding_does_not_carry_anyone_into_a_year_that_nobody_survives(fractional):
+    table = hr.LifeTable([0, 0, 0, 1], 60, fractional=fractional)
+    assert table.survival([60.1, 60.7], [2.9, 2.3]).tolist() == [1, 1]
+
+
+def test_labels_that_the_rates_would_ignore_are_not_passed_over(caplog):
+    by_age = pd.Series([0.1, 0.05, 0], pd.Index([20, 35, 55], name="age"))
+    for make, message in [
+        (lambda: hr.ImprovementScale(by_age), "first_age"),
+        (lambda: hr.LifeTable([0.1], select=by_age.to_frame()), "first_select_age"),
+        (lambda: hr.Withdrawals(by_age, by="service"), "indexed by age"),
+        (lambda: hr.Withdrawals(by_age.rename_axis(None)), "to_dict"),
+    ]:
+        with pytest.raises(hr.InputError, match=message):
+            make()
+    hr.LifeTable(pd.Series([0.1, 0.2], [60, 61]))
+    assert "indexed by 60 to 61" in caplog.text

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -14,6 +15,8 @@ from numpy.typing import ArrayLike, NDArray
 from hedgerow import _checks
 from hedgerow._checks import Floats, Ints
 from hedgerow._errors import InputError
+
+log = logging.getLogger(__name__)
 
 OLDEST_AGE = 200
 # An age this close below a birthday, a thirtieth of a second, has reached it.
@@ -76,6 +79,8 @@ class Exits(ABC):
         flat = {name: np.broadcast_to(values, shape).ravel() for name, values in given.items()}
         start = flat["age"] % 1
         end = start + flat["years"]
+        # Where a rate is 1, a rounding error past the birthday could leave nobody.
+        end = np.where((end >= 1) & (end % 1 < SAME_AGE), np.floor(end), end)
         span = math.floor(end.max(initial=0)) + 1
         result = np.ones(len(start))
         for decrement in self._decrements(
@@ -173,6 +178,24 @@ def chances(name: str, values: object, *, ndim: int | None = 1) -> Floats:
         )
     result.setflags(write=False)
     return result
+
+
+def check_labels(values: object, first: int, keyword: str, names: tuple[str, ...] = ("age", "x")) -> None:
+    """Rates are placed by position, so a Series or DataFrame that is labelled otherwise is a slip."""
+    if not isinstance(values, pd.Series | pd.DataFrame) or values.empty:
+        return
+    labels, expected = values.index, pd.RangeIndex(first, first + len(values))
+    if list(labels) == list(expected):
+        return
+    message = (
+        f"the {type(values).__name__} is indexed by {labels[0]} to {labels[-1]}, which are not "
+        f"{expected[0]} to {expected[-1]}: give every whole {names[0]}, and the first as {keyword}="
+    )
+    if str(labels.name).lower() in names:
+        raise InputError(message)
+    # Labels with no such name may be ages, or only the row numbers of a larger table.
+    if first == 0 and labels.dtype.kind in "iu" and labels.max() <= OLDEST_AGE:
+        log.warning("%s, unless those labels mean nothing", message)
 
 
 def _staying(decrement: Decrement, start: Floats, end: Floats) -> Floats:

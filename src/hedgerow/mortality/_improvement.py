@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from hedgerow import _checks
 from hedgerow._checks import Floats, Ints
 from hedgerow._errors import InputError
-from hedgerow.mortality._exits import OLDEST_AGE
+from hedgerow.mortality._exits import OLDEST_AGE, check_labels
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,12 +36,10 @@ class ImprovementScale:
         if (rates.ndim == 2) != (self.first_year is not None):
             raise InputError("give first_year for rates by age and year, and only for those")
         rates.setflags(write=False)
-        _checks.settle(
-            self,
-            rates=rates,
-            first_age=_checks.whole("first_age", self.first_age, at_least=0, at_most=OLDEST_AGE),
-            first_year=None if self.first_year is None else calendar_year("first_year", self.first_year),
-        )
+        first_age = _checks.whole("first_age", self.first_age, at_least=0, at_most=OLDEST_AGE)
+        first_year = None if self.first_year is None else calendar_year("first_year", self.first_year)
+        check_labels(self.rates, first_age, "first_age")
+        _checks.settle(self, rates=rates, first_age=first_age, first_year=first_year)
 
     def to_frame(self) -> pd.DataFrame:
         """The rates by age, in a column for each year, or in one column `rate`."""

@@ -22,6 +22,7 @@ from hedgerow.mortality._exits import (
     Sexes,
     age_cohorts,
     chances,
+    check_labels,
 )
 from hedgerow.mortality._improvement import ImprovementScale, calendar_year
 
@@ -67,7 +68,7 @@ class LifeTable(Exits):
         _checks.choice("fractional", self.fractional, get_args(Fractional))
         _checks.instance("source", self.source, str, "text")
         first_age = _checks.whole("first_age", self.first_age, at_least=0)
-        _check_age_index(self.qx, first_age)
+        check_labels(self.qx, first_age, "first_age")
         _checks.settle(
             self,
             qx=chances("qx", self.qx),
@@ -77,18 +78,16 @@ class LifeTable(Exits):
         _checks.whole("the table's last age", self.last_age, at_most=OLDEST_AGE)
         if self.select is not None:
             first = self.first_age if self.first_select_age is None else self.first_select_age
-            _checks.settle(
-                self,
-                select=_select_rates(self.select),
-                first_select_age=_checks.whole("first_select_age", first, at_least=0, at_most=OLDEST_AGE),
-            )
+            first = _checks.whole("first_select_age", first, at_least=0, at_most=OLDEST_AGE)
+            check_labels(self.select, first, "first_select_age")
+            _checks.settle(self, select=_select_rates(self.select), first_select_age=first)
 
     @classmethod
     def from_lx(cls, lx: ArrayLike, first_age: int = 0, **options: Any) -> LifeTable:
         """The table with `lx[i]` survivors at exact age `first_age` + i. It ends where they do."""
         alive = _checks.array("lx", lx, ndim=1, at_least=0)
         first_age = _checks.whole("first_age", first_age, at_least=0)
-        _check_age_index(lx, first_age)
+        check_labels(lx, first_age, "first_age")
         if len(alive) < 2 or alive[0] == 0:
             raise InputError("lx must hold at least two ages, and start above 0")
         if (rising := np.flatnonzero(np.diff(alive) > 0)).size:
@@ -108,7 +107,7 @@ class LifeTable(Exits):
         The defaults are the Standard Ultimate Survival Model of Dickson, Hardy and Waters.
         """
         a = _checks.number("a", a, at_least=0)
-        b = _checks.number("b", b, at_least=0)
+        b = _checks.number("b", b, at_least=0, at_most=1e100)
         c = _checks.number("c", c, above=1, at_most=2)
         hazard = a + b * c ** np.arange(130) * (c - 1) / math.log(c)
         source = f"Makeham's law with a = {a:g}, b = {b:g}, c = {c:g}"
@@ -220,14 +219,3 @@ def _select_rates(select: ArrayLike) -> Floats:
     _checks.whole("the size of select", max(rates.shape), at_most=OLDEST_AGE)
     rates.setflags(write=False)
     return rates
-
-
-def _check_age_index(values: object, first_age: int) -> None:
-    """A Series that is labelled with other ages than those it would be given is a slip."""
-    if isinstance(values, pd.Series) and str(values.index.name).lower() in ("age", "x"):
-        expected = range(first_age, first_age + len(values))
-        if list(values.index) != list(expected):
-            raise InputError(
-                f"the Series is indexed by ages {values.index[0]} to {values.index[-1]}, which are not "
-                f"{expected[0]} to {expected[-1]}: give every whole age, and the first as first_age"
-            )

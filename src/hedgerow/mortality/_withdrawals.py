@@ -22,6 +22,7 @@ from hedgerow.mortality._exits import (
     Sexes,
     age_cohorts,
     chances,
+    check_labels,
 )
 
 
@@ -51,6 +52,16 @@ class Withdrawals(Exits):
             bands = chances("withdrawal rates", [rate for _, rate in given.items()])[np.argsort(starts)]
             first = min(starts)
             given = np.repeat(bands, np.diff(np.sort(starts), append=max(starts) + 1))
+        elif isinstance(given, pd.Series):
+            if str(given.index.name).lower() in ("age", "service"):
+                raise InputError(f"the rates are indexed by {given.index.name}, and by is {self.by!r}")
+            whole = given.index.dtype.kind in "iu" and len(given) > 1 and given.index.max() <= OLDEST_AGE
+            if first == 0 and whole and given.index[0] > 0 and (np.diff(given.index) > 1).all():
+                raise InputError(
+                    "the labels of the Series may start bands or mean nothing: "
+                    "give rates.to_dict() for bands, or rates.to_numpy() for a rate for each year"
+                )
+            check_labels(given, first, "first", (self.by,))
         rates = chances("withdrawal rates", np.atleast_1d(_checks.array("withdrawal rates", given)))
         _checks.whole("the number of withdrawal rates", len(rates), at_most=OLDEST_AGE + 1)
         _checks.settle(self, rates=rates, first=first)
