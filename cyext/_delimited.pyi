@@ -5,6 +5,7 @@ def split(
     data: bytes,
     delimiter: int,
     final: bool,
+    longest_row: int,
     text: NDArray[np.uint8],
     offsets: NDArray[np.int32],
     first: NDArray[np.int32],
@@ -17,10 +18,22 @@ def numbers(
     values: NDArray[np.float64],
     marks: NDArray[np.uint8],
 ) -> None: ...
+def dates(
+    text: NDArray[np.uint8],
+    offsets: NDArray[np.int32],
+    cells: NDArray[np.int32],
+    last_year: int,
+    by_day: NDArray[np.int64],
+    by_month: NDArray[np.int64],
+) -> None: ...
+def sizes(offsets: NDArray[np.int32], cells: NDArray[np.int32], out: NDArray[np.int32]) -> None: ...
 def texts(text: NDArray[np.uint8], offsets: NDArray[np.int32], cells: NDArray[np.int32]) -> list[str]: ...
 def hashes(
     text: NDArray[np.uint8], offsets: NDArray[np.int32], cells: NDArray[np.int32], out: NDArray[np.uint64]
 ) -> None: ...
+def distinct(
+    hashes: NDArray[np.uint64], slots: NDArray[np.int32], places: NDArray[np.intp], firsts: NDArray[np.intp]
+) -> int: ...
 def pack(
     text: NDArray[np.uint8],
     offsets: NDArray[np.int32],

@@ -49,7 +49,8 @@ def test_a_file_saved_again_by_an_editor_opens(encoding, tmp_path):
         ("0.006", "NaN", "finite"),
         ("0.25,", "25,", "must increase"),
         ("0.25,", "", "not a saved"),
-        ("0.25,", '"x",', "not a saved"),
+        ("0.25,", '"x",', "times must hold real numbers"),
+        ("0.25,", "NaN,", "times.* must be finite"),
         ("{", "[" * 100_000, "not a saved"),
     ],
     ids=lambda text: text[:20],
@@ -67,3 +68,9 @@ def test_a_failed_save_says_why_and_leaves_nothing(tmp_path):
     with pytest.raises(hr.InputError, match="cannot write"):
         hr.save(MODELS[0], tmp_path / "missing" / "a.json")
     assert not list(tmp_path.iterdir())
+
+
+def test_saving_over_a_private_file_keeps_it_private(tmp_path):
+    (path := tmp_path / "model.json").touch(0o600)
+    hr.save(MODELS[0], path)
+    assert path.stat().st_mode & 0o777 == 0o600

@@ -196,3 +196,16 @@ def test_shillers_prices(public_data):
     total = hr.read_prices(path, total_return=True)
     assert total.iloc[1] / total.iloc[0] == pytest.approx((4.5 + 0.26 / 12) / 4.44)
     assert total.index[-1] == pd.Timestamp("2023-06-01")
+
+
+@pytest.mark.parametrize(
+    ("text", "discount"),
+    [
+        ("Zero-coupon yields\nDate,1Y,10Y\n2024-01-31,4,5", np.exp(-0.5)),
+        ("tenor,Spot rate (annually compounded)\n1,4\n10,5", 1.05**-10),
+        ("Spot curve with semi-annual compounding\ntenor,rate\n1,4\n10,5", 1.025**-20),
+        ("Par yields from the spot curve\ntenor,rate\n0.5,5\n10,5", 1.025**-20),
+    ],
+)
+def test_a_heading_or_title_says_what_kind_the_rates_are(save, text, discount):
+    assert hr.read_curve(save(text)).discount(10) == pytest.approx(discount, rel=1e-9)

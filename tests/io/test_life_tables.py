@@ -1,5 +1,6 @@
 from importlib.util import find_spec
 from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -59,12 +60,15 @@ def test_the_soas_layouts_give_the_same_rates(save, text, encoding):
         ("age,1000qx\n60,100\n61,250\n62,500\n63,", {}),
         ("age,a,b\n60,0,100\n61,0,250\n62,0,500", {"column": "b", "unit": "per_thousand"}),
         ("year,age,q\n2001,60,.9\n2000,60,.1\n2000,61,.25\n2000,62,.5", {"year": 2000}),
+        ("age,px\n60-61,0.9\n61–62,0.75\n62 and over,0.5", {"column": "px"}),
+        ("age,S\n60,1\n61,0.9\n62,0.675\n63,0.3375", {"column": "S"}),
+        ("age,per 10000\n60,1000\n61,2500\n62,5000", {"column": "per 10000"}),
         ("age,Male,Female\n60,.9,.1\n61,.9,.25\n62,.9,.5", {"sex": "F"}),
     ],
 )
 def test_plain_tables(save, text, options):
     table = hr.read_life_table(save(text), **options)
-    assert (table.first_age, table.qx.tolist()) == (60, Q)
+    assert (table.first_age, table.qx.tolist()) == (60, pytest.approx(Q, rel=1e-15))
 
 
 @pytest.mark.parametrize(
@@ -72,6 +76,8 @@ def test_plain_tables(save, text, options):
     [
         "age,qx_male,qx_female,qx\n60,0.2,0.1,0.15\n61,0.3,,0.3",
         "Age,MaleLx,F lx\n60,100,100\n61,80,90",
+        "Life tables\nMales,,,,Females\nage,mx,qx,,age,mx,qx\n60,0.22,0.2,,60,0.11,0.1",
+        ",Females,Males\nage,qx,qx\n60,0.1,0.2",
         "sex,age,qx\nM,60,0.2\nFemale,60,0.1",
     ],
 )
@@ -124,16 +130,18 @@ def test_cpm2014_gives_the_survival_of_mackays_example():
     assert hr.read_life_table(published(2791)).survival(45, 20) == pytest.approx(0.953875, abs=5e-7)
 
 
-@pytest.mark.filterwarnings("ignore:The inplace keyword")
 @pytest.mark.parametrize("number", [17, 1041, 1076, 2319, 2370, 2585])
-def test_published_tables_agree_with_pymort(number):
-    from pymort import MortXML
+def test_published_tables_agree_with_a_plain_reading(number):
+    def by_label(element):
+        return {int(y.get("t")): float(y.text) for y in element.iter("Y") if y.text}
 
-    *select, ultimate = (t.Values["vals"] for t in MortXML(published(number).read_text("utf-8-sig")).Tables)
+    *select, last = ElementTree.parse(published(number)).iter("Values")
+    first = list(by_label(select[0].find("Axis[@t='45']")).values()) if select else []
+    rows = last.findall("Axis[@t]")
+    ultimate = {int(row.get("t")): float(row.findtext(".//Y")) for row in rows} or by_label(last)
     table = hr.read_life_table(published(number))
-    assert (table.first_age, table.qx.tolist()) == (ultimate.index[0], ultimate.tolist())
-    first = select[0][45].tolist() if select else []
-    rates = np.array([*first, *ultimate.loc[45 + len(first) : 84]])
+    assert dict(enumerate(table.qx.tolist(), table.first_age)) == ultimate
+    rates = np.array([*first, *(ultimate[age] for age in range(45 + len(first), 85))])
     assert table.survival(45, 40) == pytest.approx(np.prod(1 - rates), rel=1e-12)
 
 
@@ -145,7 +153,8 @@ def test_separate_tables_are_never_taken_for_select_and_ultimate():
 
 
 @pytest.mark.parametrize(
-    ("number", "message"), [(3610, "read_improvement_scale"), (1505, "not of deaths"), (352, "every age")]
+    ("number", "message"),
+    [(3610, "read_improvement_scale"), (1505, "not of deaths"), (352, "every age"), (3139, "factors")],
 )
 def test_other_published_tables_are_refused(number, message):
     with pytest.raises(hr.InputError, match=message):
@@ -156,13 +165,24 @@ def test_xtbml_by_year_agrees_with_the_ssas_own_file():
     assert hr.read_life_table(published(1501), 1900).qx[0] == 0.145957
 
 
+def test_a_table_of_survivors_by_year_of_birth(save):
+    # The French generation tables count survivors out of 1, and that of women has its axes' names swapped.
+    path = save(
+        "Table Name:,Generation table\nAxisName:,Year,Age\nRow\\Column,1960,1961\n0,1,1\n1,.9,.95\n2,0,0"
+    )
+    with pytest.raises(hr.InputError, match="year of birth"):
+        hr.read_life_table(path)
+    table = hr.read_life_table(path, 1960)
+    assert (table.qx.tolist(), table.year) == (pytest.approx([0.1, 1]), None)
+
+
 def test_improvement_scales(save):
     # The 2012 IAR table is the 2012 IAM period table under scale G2: 1.5% a year for men aged 65.
     period, g2 = hr.read_life_table(published(2585)), hr.read_improvement_scale(published(2583))
     assert period.projected(g2, 2014, base_year=2012).qx[65] == pytest.approx(0.008106 * 0.985**2)
     mp = hr.read_improvement_scale(published(3610)).to_frame()
     assert (mp.index[0], mp.columns[0], mp.columns[-1], mp.loc[60, 2036]) == (20, 1951, 2036, 0.0135)
-    plain = hr.read_improvement_scale(save("Age,2020,2021+\n≤ 20,1%,2%\n21,3%,4%")).to_frame()
+    plain = hr.read_improvement_scale(save("Age,2021+,2020,Note\n≤ 20,2%,1%,a\n21,4%,3%,b")).to_frame()
     assert plain.to_dict() == {2020: {20: 0.01, 21: 0.03}, 2021: {20: 0.02, 21: 0.04}}
     with pytest.raises(hr.InputError, match="not an improvement scale"):
         hr.read_improvement_scale(published(17))

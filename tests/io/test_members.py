@@ -1,4 +1,5 @@
 import datetime as dt
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
@@ -29,7 +30,7 @@ def test_other_spellings_and_formats_give_the_same_frame(save, save_workbook, tm
     clean = hr.read_members(save(CLEAN))
     messy = (
         "Plan A\n\nMember No.;Gender;Current Age;NRA;Account Balance (€);dept;salary\n"
-        '="007";female;45,5;65;1.234,50 €;01;50.000\n;;;;;;\n8;m;60;62;0,00 €;02;\n'
+        '="007";female;45,5;65;1.234,50 €;01;50.000\n;;;;;;\n8;m;60;62; -   € ;02;\n'
     )
     clean.to_parquet(tmp_path / "members.parquet")
     rows = [list(clean), ["007", 45.5, 1234.5, "F", 65, "01", 50000], [8, "60", 0, "M", 62, "02"]]
@@ -60,6 +61,15 @@ def test_the_reader_agrees_with_its_plain_twin(tmp_path):
     assert members.to_dict("list") == members_file.read_members(tmp_path / "members.csv")
 
 
+@pytest.mark.parametrize("encoding", ["PLAIN", "DELTA_BYTE_ARRAY"])
+def test_parquet_as_databases_write_it(tmp_path, encoding):
+    born = pd.to_datetime(["1970-01-01", "1980-01-01"]).tz_localize("Europe/Paris")
+    members = pd.DataFrame({"id": [" é ", "b"], "dob": born, "balance": [Decimal("1.500"), Decimal(2)]})
+    path = tmp_path / "members.parquet"
+    members.to_parquet(path, row_group_size=1, use_dictionary=False, column_encoding={"id": encoding})
+    assert hr.read_members(path, "2020-01-01").to_numpy().tolist() == [["é", 50, 1.5], ["b", 40, 2]]
+
+
 def test_columns_and_fill(save):
     path = save("age,Pot,sex,NRA\n40,5,?,\n41,6,?,60")
     members = hr.read_members(path, columns={"balance": "pot", "sex": None}, fill={"retirement_age": 65})
@@ -73,6 +83,8 @@ def test_columns_and_fill(save):
         (CLEAN + "007,1,1,F,65,,", "row 4, column 'id': '007' is a duplicate of the id in row 2"),
         (CLEAN + ",1,1,F,65,,", "row 4, column 'id': a blank"),
         (CLEAN + "Total,,1234.5,,,,", "row 4, column 'id': 'Total' is a row of totals"),
+        ("name,age,balance\nA,40,1\nB,50,2\nTotal (2),45,3", "row 4, column 'name'.* a row of totals"),
+        ("age\tbalance\n40\t125.000\n41\t9.800", "row 2, column 'balance'.*decimal="),
         (CLEAN + "9,,1,F,65,,", "row 4, column 'age': a blank"),
         (CLEAN + "9,40,(5.00),F,65,,", r"row 4, column 'balance': '\(5.00\)' is negative"),
         (CLEAN + "9,1970,5,F,65,,", "row 4, column 'age': '1970' is above"),

@@ -33,6 +33,8 @@ SAMPLES = [
     (hr.read_life_table, SOA_CSV),
     (hr.read_life_table, "Year Age sex lx\n2000 60 F 100\n2000 61 F 90\n2000 62+ F 0\n"),
     (hr.read_life_table, "age,male,female\n60,0.2,0.1\n61,0.3,\n"),
+    (hr.read_life_table, "Males,,Females\nage,qx,age,qx\n0,0.1,0,0.2\n1-2,0.1,1,0.3\n"),
+    (hr.read_swaption_vols, "Type,Expiry,1Y,2Y\nNormal vol,1Y,50,60\n,2Y,55,65\nShift,1Y,1,1\n,2Y,1,1\n"),
     (hr.read_improvement_scale, "Age,2020,2021+\n20,1%,2%\n21,3%,4%\n"),
     (hr.read_improvement_scale, "AxisName:,Age,Year\nRow\\Column,2001,2002\n60,0.01,0.02\n61,0.03,-0.01\n"),
     (
@@ -59,7 +61,7 @@ def survives(read, path):
         assert path.name in str(error)  # noqa: PT017
         return False
     if isinstance(result, pd.DataFrame):
-        assert np.isfinite(result[["age", "balance"]]).all(axis=None)
+        assert np.isfinite(result.filter(["age", "balance", "vol"])).all(axis=None)
     return True
 
 
@@ -86,7 +88,7 @@ def test_damaged_binary_files_are_read_or_refused(save, save_workbook, tmp_path)
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        (b"<sheetData>", b"<sheetData>" + b" " * 70 * 2**20, "decompression bomb"),
+        (b"<sheetData>", b"<sheetData>" + b" " * 66 * 2**20, "decompression bomb"),
         (b"<worksheet", b'<!DOCTYPE a [<!ENTITY b "bb">]><worksheet', "entities"),
         (b'r="C2"', b'r="XFD1048576"', "stray cells|can be read"),
     ],
@@ -111,11 +113,36 @@ def test_a_parquet_bomb_is_refused(tmp_path):
         hr.read_members(tmp_path / "members.parquet")
 
 
+@pytest.mark.parametrize(
+    ("columns", "options"),
+    [
+        ({"age": np.ones(250_000, np.int8), "balance": np.ones(250_000, np.int8)}, {}),
+        ({"age": [1], "balance": [1], "note": ["x" * 3 * 2**20]}, {"compression": "zstd"}),
+        (
+            {"age": [1] * 30, "balance": [1] * 30, "note": ["x" * 2**17] * 30},
+            {"use_dictionary": False, "column_encoding": {"note": "DELTA_BYTE_ARRAY"}},
+        ),
+    ],
+    ids=["runs", "pages", "prefixes"],
+)
+def test_a_parquet_bomb_in_many_small_groups_is_refused(tmp_path, columns, options):
+    table = pa.table(columns)
+    with pq.ParquetWriter(tmp_path / "bomb", table.schema, write_statistics=False, **options) as writer:
+        for _ in range(20):
+            writer.write_table(table)
+    with pytest.raises(hr.InputError, match="decompression bomb"):
+        hr.read_members(tmp_path / "bomb")
+
+
 def test_size_limits(save, monkeypatch):
     with pytest.raises(hr.InputError, match=r"row 2.*longer than the limit"):
-        hr.read_members(save("age,balance\n" + "1" * 5 * 2**20))
+        hr.read_members(save("age,balance\n" + "1" * 2 * 2**20 + ",1\n"))
     with pytest.raises(hr.InputError, match="unpack it first"):
         hr.read_members(save(b"\x1f\x8b\x08"))
+    with zipfile.ZipFile(path := save(b""), "w") as archive:
+        archive.writestr("members.csv", CLEAN)
+    with pytest.raises(hr.InputError, match="unpack it first"):
+        hr.read_members(path)
     monkeypatch.setattr(_table, "LARGEST_TABLE_MB", 0)
     monkeypatch.setattr(_members, "LARGEST_WHOLE_FILE_MB", 0)
     for read in (hr.read_curve, hr.read_members):

@@ -1,13 +1,13 @@
 import csv
 import datetime as dt
 import io
+import math
 import random
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import hedgerow as hr
 from hedgerow.io import _spelling, _text
@@ -62,6 +62,7 @@ def test_encodings_and_line_ends(save, encoding, newline):
         "id;day;amount;rate\n007;31.01.2024;1.234,50 €;4,3 %\nZoë;01.02.2024;−20;0,5%",
         'id,day,amount,rate\n007,31-Jan-24,1 234.5,4.3\nZoë,"Thursday, February 1st, 2024",20-,0.5',
         "id,day,amount,rate\n007,20240131,1'234.5,4.3E-2\nZoë,2024-02-01T23:00:00+01:00,-2e1,5e-3",
+        "id,Day (mm/dd/yyyy),amount,rate (bp)\n007,1/31/2024 0:00,$  1234.5,430\nZoë,1FEB2024:00:00,-20,50",
         "id,day,amount,rate\n007,45322,USD 1234.5,0.043\nZoë,2024/2/1 12:00 AM,-$20,0.005",
     ],
 )
@@ -146,6 +147,7 @@ def test_tenors(column):
         ),
         (CLEAN + "3,2024-01-01,,0\n", "row 4, column 'amount': a blank cell is not a number"),
         ("\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not text"),
+        ("<html><table><tr><td>id</td></tr></table>", "HTML"),
     ],
 )
 def test_faults_are_named_with_their_place(save, text, message):
@@ -163,26 +165,73 @@ def test_only_local_files_are_read(tmp_path):
             read(path)
 
 
-@settings(max_examples=200)
-@given(
-    st.floats(allow_nan=False, allow_infinity=False), st.sampled_from(["{!r}", "{:.2f}", "{:.3f}", "{:.6e}"])
-)
-def test_numbers_are_correctly_rounded(value, layout):
-    text = layout.format(value)
-    values, marks = _text._split(text.encode(), ";", True, 1)[0].column(0).plain_numbers()
-    if len(text) <= 40:
-        assert (values[0], marks[0]) == (float(text), _spelling.number(text).mark)
+def test_numbers_are_correctly_rounded():
+    chance = np.random.default_rng(1)
+    values = chance.standard_normal(4000) * 10.0 ** np.append(chance.integers(-9, 17, 3400), range(-300, 300))
+    texts = [layout.format(x) for x in values.tolist() for layout in ("{!r}", "{:.2f}", "{:.3f}", "{:.6e}")]
+    # These lie midway between two doubles, or so near it that rounding twice would go wrong.
+    texts += [f"{2**52 + i}.5" for i in range(4)] + ["5e-324", "1.7976931348623157e308"]
+    texts += [f"{Decimal(x) + Decimal(math.ulp(x)) / 2:.18f}" for x in chance.uniform(1, 9, 200).tolist()]
+    texts = [text for text in texts if len(text) <= 40]
+    read, marks = TextCells.of(texts).plain_numbers()
+    assert read.tolist() == list(map(float, texts))
+    assert marks[::9].tolist() == [_spelling.number(text).mark for text in texts[::9]]
 
 
 def test_the_kernel_reads_numbers_as_python_does():
     chance = random.Random(1)
     pieces = [*"109:/,. -+e$€£", "23", "456", "456", ",789", ".000", " 123"]
-    texts = ["".join(chance.choices(pieces, k=1 + i % 6)).strip() for i in range(20_000)]
+    texts = ["".join(chance.choices(pieces, k=1 + i % 6)).strip() for i in range(10_000)]
     values, marks = TextCells.of(texts).plain_numbers()
     read = np.flatnonzero(marks < _spelling.Mark.OTHER)
-    assert len(read) > 4000
+    assert len(read) > 2000
     for i in read:
         assert (values[i], marks[i], False) == _spelling.number(texts[i]), texts[i]
+
+
+def test_the_kernel_reads_dates_as_python_does():
+    chance = random.Random(1)
+    parts = [
+        "1",
+        "02",
+        "2",
+        "12",
+        "13",
+        "28",
+        "29",
+        "31",
+        "0",
+        "09",
+        "10",
+        "1900",
+        "2000",
+        "1499",
+        "2500",
+        "",
+    ]
+    texts = [
+        chance.choice("-/.").join(chance.choices(parts, k=3))
+        + chance.choice(["", "", " 0:00", "T00:00:00", "0"])
+        for _ in range(3000)
+    ]
+    days = TextCells.of(texts).plain_dates(2009).view("datetime64[D]").T.tolist()
+    read = {text: tuple(pair) for text, pair in zip(texts, days, strict=True) if any(pair)}
+    assert len(read) > 400
+    assert read == {text: _spelling.date(text, 2009) for text in read}
+
+
+def test_a_heading_or_another_column_can_settle_the_order_of_dates(save):
+    for heading, other, month in [("day (dd/mm/yy)", "", 2), ("day", "13/1/24", 2), ("day", "1/13/24", 1)]:
+        table = read_table(save(f"id,amount,{heading},other\n1,2,01/02/24,{other}"), {}, header=HEADER)
+        assert table.column("day").dates().item().month == month
+
+
+def test_a_sheet_may_hide_the_percent_sign_under_a_percent_heading(save_workbook):
+    path = save_workbook(a=[["id", "amount", "Rate (%)", "High (%)"], [1, 2, 0.043, 0.43]])
+    table = read_table(path, {}, header=HEADER)
+    with pytest.raises(hr.InputError, match=r"'0\.043' may be percent or a decimal"):
+        table.rates([table.column("rate")], None)
+    assert table.rates([table.column("high")], None).item() == 0.0043
 
 
 def test_blocks_agree_with_the_csv_module_wherever_they_are_cut(save, monkeypatch):

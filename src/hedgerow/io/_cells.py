@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -17,6 +17,7 @@ from hedgerow.io._spelling import Mark
 
 Mask: TypeAlias = NDArray[np.bool_]
 Marks: TypeAlias = NDArray[np.uint8]
+CellNumbers: TypeAlias = NDArray[np.signedinteger[Any]]
 Selection: TypeAlias = slice | Ints | Mask | list[int]
 
 # Spaces that are not ASCII, and characters that show nothing.
@@ -64,15 +65,18 @@ class TextCells:
     def take(self, which: Selection) -> TextCells:
         return TextCells(self.text, self.offsets, np.ascontiguousarray(self.cells[which]))
 
-    def numbered(self, cells: Ints) -> TextCells:
+    def numbered(self, cells: CellNumbers) -> TextCells:
         """Any cells of the buffer, by their numbers in it."""
         return TextCells(self.text, self.offsets, cells.astype(np.int32, copy=False))
 
     def as_text(self) -> TextCells:
         return self
 
+    @cached_property
     def sizes(self) -> NDArray[np.int32]:
-        return self.offsets[1:].take(self.cells) - self.offsets.take(self.cells)
+        sizes = np.empty(len(self), np.int32)
+        _delimited.sizes(self.offsets, self.cells, sizes)
+        return sizes
 
     def hashes(self) -> NDArray[np.uint64]:
         hashes = np.empty(len(self), np.uint64)
@@ -81,10 +85,10 @@ class TextCells:
 
     def distinct(self) -> tuple[Ints, TextCells]:
         """Each cell's place among the different ones, and those, in order of appearance."""
-        places, found = pd.factorize(self.hashes(), size_hint=64)
-        examples = np.empty(len(found), np.intp)
-        examples[places] = np.arange(len(places))
-        return places, self.take(examples)
+        places, firsts = np.empty((2, len(self)), np.intp)
+        slots = np.zeros(2 << len(self).bit_length(), np.int32)
+        count = _delimited.distinct(self.hashes(), slots, places, firsts)
+        return places, self.take(firsts[:count])
 
     def to_array(self) -> Any:
         """The texts as a pandas column. Where pandas keeps them in Arrow, no Python strings are made."""
@@ -93,22 +97,28 @@ class TextCells:
             return pd.Series(self.texts(), dtype=dtype).array
         import pyarrow as pa
 
-        packed, ends = np.empty(self.sizes().sum(), np.uint8), np.empty(len(self) + 1, np.int64)
+        packed, ends = np.empty(self.sizes.sum(), np.uint8), np.empty(len(self) + 1, np.int64)
         _delimited.pack(self.text, self.offsets, self.cells, packed, ends)
         strings = pa.LargeStringArray.from_buffers(len(self), pa.py_buffer(ends), pa.py_buffer(packed))
         return pd.array(strings, dtype=dtype)
 
     def blank(self) -> Mask:
-        return np.equal(self.sizes(), 0)
+        return np.equal(self.sizes, 0)
 
     def texts(self) -> list[str]:
         return _delimited.texts(self.text, self.offsets, self.cells)
 
     def plain_numbers(self) -> tuple[Floats, Marks]:
         """The values and marks of the cells that need no more than digits read; OTHER for the rest."""
-        values, marks = np.zeros(len(self.cells)), np.empty(len(self.cells), np.uint8)
+        values, marks = np.empty(len(self)), np.empty(len(self), np.uint8)
         _delimited.numbers(self.text, self.offsets, self.cells, values, marks)
         return values, marks
+
+    def plain_dates(self, last_year: int) -> NDArray[np.int64]:
+        """Days from 1970 with the day first, and in a second row with the month first, for three numbers."""
+        days = np.empty((2, len(self)), np.int64)
+        _delimited.dates(self.text, self.offsets, self.cells, last_year, days[0], days[1])
+        return days
 
 
 @dataclass(frozen=True)
@@ -127,10 +137,12 @@ class ValueCells:
     def take(self, which: Selection) -> ValueCells:
         return ValueCells(self.values[which])
 
-    def numbered(self, cells: Ints) -> ValueCells:
-        return self.take(cells)
+    def numbered(self, cells: CellNumbers) -> ValueCells:
+        return ValueCells(self.values[cells])
 
     def blank(self) -> Mask:
+        if self.values.dtype.kind in "fiu":
+            return np.asarray(np.isnan(self.values))
         return np.array([not text for text in self.texts()], dtype=bool)
 
     def texts(self) -> list[str]:
@@ -138,12 +150,12 @@ class ValueCells:
 
     def plain_numbers(self) -> tuple[Floats, Marks]:
         if self.values.dtype.kind in "fiu":
-            typed = np.ones(len(self.values), dtype=bool)
-        else:
-            typed = np.array([type(value) in (float, int) for value in self.values], dtype=bool)
-        values = np.where(typed, self.values, 0).astype(np.float64)
-        marks = np.where(typed, np.where(np.isnan(values), Mark.BLANK, Mark.NONE), Mark.OTHER)
-        return values, marks.astype(np.uint8)
+            values = self.values.astype(np.float64)
+            return values, np.isnan(values) * np.uint8(Mark.BLANK)
+        typed = np.array([type(value) in (float, int) for value in self.values], dtype=bool)
+        values, marks = ValueCells(np.where(typed, self.values, 0).astype(np.float64)).plain_numbers()
+        marks[~typed] = Mark.OTHER
+        return values, marks
 
 
 Cells: TypeAlias = TextCells | ValueCells
@@ -153,8 +165,8 @@ class Rows(NamedTuple):
     """Rows of any lengths, none blank. Row r is `widths[r]` cells from `first[r]`. Cell 0 is empty."""
 
     cells: Cells
-    first: Ints
-    widths: Ints
+    first: CellNumbers
+    widths: CellNumbers
     numbers: Ints  # as the user's editor or spreadsheet shows them
 
     def take(self, which: Selection) -> Rows:

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import contextlib
 import datetime as dt
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -23,7 +21,6 @@ Days: TypeAlias = NDArray[np.datetime64]
 
 _EPOCH = dt.date(1970, 1, 1).toordinal()
 _NO_DAY = np.iinfo(np.int64).min
-_ISO_DATES = re.compile(r"(?:(?:19|20)[0-9]{2}-[0-9]{2}-[0-9]{2}(?:,|$))++")
 _EVIDENCE_ROWS = 1000
 
 
@@ -35,7 +32,7 @@ class Column:
     name: str
     cells: Cells
     rows: Ints
-    # All columns of the table, which may show the decimal mark when this one does not.
+    # All columns of the table, which may show the decimal mark or the order of dates when this one does not.
     beside: Sequence[Cells] = ()
 
     def __len__(self) -> int:
@@ -68,19 +65,22 @@ class Column:
         """How each cell reads as a number: `Mark.BLANK` if it is missing, and `Mark.OTHER` if it is none."""
         return _spelled(self.cells)[1]
 
-    def numbers(self, *, blank: bool = False) -> Floats:
-        """Finite numbers with no percent sign. With `blank`, missing values such as NA or ND are NaN."""
-        values, percent = self.numbers_and_percent_signs(blank=blank)
+    def numbers(self, *, blank: bool = False, money: bool = False) -> Floats:
+        """Finite numbers with no percent sign. With `blank`, missing values such as NA or ND are NaN.
+
+        `money` seldom has three decimals, so 125.000 leaves more doubt there than elsewhere.
+        """
+        values, percent = self.numbers_and_percent_signs(blank=blank, money=money)
         self.refuse(percent, "is a percentage, where a plain number is expected")
         return values
 
-    def numbers_and_percent_signs(self, *, blank: bool = False) -> tuple[Floats, Mask]:
+    def numbers_and_percent_signs(self, *, blank: bool = False, money: bool = False) -> tuple[Floats, Mask]:
         """Numbers as written, so that 4.3% is 4.3, and which cells have the sign."""
         values, marks, percent = _spelled(self.cells)
         counts = np.array([np.count_nonzero(marks == mark) for mark in range(len(Mark))])
         self.refuse((marks >= int(Mark.OTHER if blank else Mark.BLANK)) | np.isinf(values), "is not a number")
         if counts[Mark.POINT : Mark.BLANK].any():
-            decimal = self._decimal_mark(marks, counts)
+            decimal = self._decimal_mark(marks, counts, money)
             wrong, grouped = (
                 (Mark.COMMA, Mark.COMMA_OR_GROUP) if decimal == "." else (Mark.POINT, Mark.POINT_OR_GROUP)
             )
@@ -107,8 +107,7 @@ class Column:
         `american_days` is for layouts published daily with the month first. It settles the order when that
         reading gives weekdays of one month, as in a download made early in January.
         """
-        places, texts = self.distinct()
-        by_day, by_month = (days[places] for days in _readings(texts, last_year or dt.date.today().year))
+        by_day, by_month = _readings(self.cells, last_year or dt.date.today().year)
         self.refuse((by_day == _NO_DAY) & (by_month == _NO_DAY), "is not a date")
         if (by_day != by_month).any():
             dayfirst = self._day_first(by_day, by_month, american_days)
@@ -120,7 +119,7 @@ class Column:
             )
         return np.asarray(by_day.view("datetime64[D]"))
 
-    def _decimal_mark(self, marks: Marks, counts: Ints) -> str:
+    def _decimal_mark(self, marks: Marks, counts: Ints, money: bool) -> str:
         source = self.source
         if settled := source.decimal or source.decimal_of.get(self.name):
             return settled
@@ -131,7 +130,9 @@ class Column:
             if (Mark.POINT in shown) != (Mark.COMMA in shown):
                 mark = "." if Mark.POINT in shown else ","
             # Programs that write decimal commas put semicolons between cells.
-            elif source.delimiter == "," or (source.delimiter != ";" and not counts[Mark.COMMA_OR_GROUP]):
+            elif source.delimiter == "," or not (
+                source.delimiter == ";" or money or counts[Mark.COMMA_OR_GROUP]
+            ):
                 mark = "."
             else:
                 raise self.error(
@@ -148,23 +149,41 @@ class Column:
         if self.name not in source.dayfirst_of:
             against_day, against_month = (by_day == _NO_DAY).sum(), (by_month == _NO_DAY).sum()
             usual = american_days and 0 < np.ptp(by_month) < 12 and np.is_busday(by_month.view("M8[D]")).all()
-            if not (against_day or against_month or usual):
+            if against_day or against_month or usual:
+                dayfirst: bool | None = bool(against_month > against_day)
+            elif (dayfirst := _spelling.day_comes_first(self.name)) is None:
+                dayfirst = self._day_first_beside()
+            if dayfirst is None:
                 raise self.error(
                     int((by_day != by_month).argmax()),
                     "may have the day or the month first: give dayfirst=True or dayfirst=False",
                 )
-            source.dayfirst_of[self.name] = bool(against_month > against_day)
+            source.dayfirst_of[self.name] = dayfirst
         return source.dayfirst_of[self.name]
 
+    def _day_first_beside(self) -> bool | None:
+        """The order of the other columns that are dates in just one order, if they agree."""
+        orders = set()
+        for cells in self.beside:
+            written = cells.take(slice(_EVIDENCE_ROWS)).as_text()
+            days = written.take(~written.blank()).plain_dates(dt.date.today().year)
+            by_day, by_month = (days != _NO_DAY).all(axis=1)
+            if by_day != by_month:
+                orders.add(bool(by_day))
+        return orders.pop() if len(orders) == 1 else None
 
-def _readings(texts: list[str], last_year: int) -> NDArray[np.int64]:
+
+def _readings(cells: Cells, last_year: int) -> NDArray[np.int64]:
     """Days from 1970 with the day first, and in a second row with the month first."""
-    if _ISO_DATES.fullmatch(",".join(texts)):
-        with contextlib.suppress(ValueError):
-            return np.tile(np.array(texts, "datetime64[D]").view(np.int64), (2, 1))
-    readings = (day for text in texts for day in _spelling.date(text, last_year))
-    days = np.fromiter((day.toordinal() - _EPOCH if day else _NO_DAY for day in readings), np.int64)
-    return days.reshape(-1, 2).T
+    written = cells.as_text()
+    days = written.plain_dates(last_year)
+    rest = np.flatnonzero((days[0] == _NO_DAY) & (days[1] == _NO_DAY))
+    if len(rest):
+        places, different = written.take(rest).distinct()
+        readings = (day for text in different.texts() for day in _spelling.date(text, last_year))
+        read = np.fromiter((day.toordinal() - _EPOCH if day else _NO_DAY for day in readings), np.int64)
+        days[:, rest] = read.reshape(-1, 2)[places].T
+    return days
 
 
 def _spelled(cells: Cells) -> tuple[Floats, Marks, Mask]:

@@ -28,7 +28,7 @@ _TENOR_NAMES = (
     "tenor", "maturity", "term", "years", "year", "time", "t", "tenor years", "maturity years", "term years",
     "time to maturity", "years to maturity", "months", "tenor months", "maturity months", "term months",
 )  # fmt: skip
-_DISCOUNT_NAMES = ("discount factor", "discount", "df")
+_DISCOUNT_NAMES = ("discount factor", "discount factors", "discount", "df")
 _IS_PLAIN = has(_TENOR_NAMES)
 _IS_SVENSSON = has(["beta0"], ["tau1"])
 _IS_EIOPA = has(["euro"], ["main menu", "austria"])
@@ -121,8 +121,8 @@ def _wide(table: Table, unit: Unit | None) -> Quotes:
     if dates is None:
         if len(table) > 1:
             raise table.error("there are several rows of yields, and no column 'date'")
-        return Quotes(_one_day(UNDATED, np.array(list(tenors.values())), values[0]))
-    return Quotes(by_date(dates, days, values, list(tenors.values())))
+        return Quotes(_one_day(UNDATED, np.array(list(tenors.values())), values[0]), *_stated_kind(table))
+    return Quotes(by_date(dates, days, values, list(tenors.values())), *_stated_kind(table))
 
 
 def _plain(table: Table, name: str | None, unit: Unit | None) -> Quotes:
@@ -137,7 +137,7 @@ def _plain(table: Table, name: str | None, unit: Unit | None) -> Quotes:
         raise table.error(f"{quoted(rates.name)} holds forward rates, and a curve needs par or zero rates")
     months = "month" in key(terms.name) and not any(map(tenor, terms.texts()))
     years = terms.tenors() / (12 if months else 1)
-    kind: YieldKind = "zero" if re.search("zero|spot", key(rates.name)) else "par"
+    kind, compounding = _stated_kind(table, rates.name)
     if discounts := key(rates.name) in map(key, _DISCOUNT_NAMES):
         factors = rates.numbers()
         rates.refuse((factors <= 0) | (factors > 2), "is not a discount factor")
@@ -149,7 +149,7 @@ def _plain(table: Table, name: str | None, unit: Unit | None) -> Quotes:
             dates and dates.take(~today),
         )
         _check_tenors(terms, years)
-        kind, values = "zero", -np.log(factors[~today]) / years
+        kind, compounding, values = "zero", "continuous", -np.log(factors[~today]) / years
         rates.refuse(np.abs(values) >= 1, "implies a rate of 100% or more")
     else:
         _check_tenors(terms, years)
@@ -159,7 +159,20 @@ def _plain(table: Table, name: str | None, unit: Unit | None) -> Quotes:
     terms.refuse(long.duplicated(["date", "tenor"]).to_numpy(), "comes twice")
     if long["tenor"].nunique() * long["date"].nunique() > 100 * len(long) + 10**6:
         raise table.error("the dates share too few tenors to make one history")
-    return Quotes(long.pivot(index="date", columns="tenor", values="rate"), kind, settled=discounts)
+    return Quotes(long.pivot(index="date", columns="tenor", values="rate"), kind, compounding, discounts)
+
+
+def _stated_kind(table: Table, heading: str = "") -> tuple[YieldKind, Compounding]:
+    """What the heading of the rates, or else the title, says of their kind and compounding."""
+    title = " ".join(text for row in table.titles for text in row).lower()
+    titled = re.search(r"\b(zero[ -](coupon|rate|curve|yield)|spot (rate|curve|yield))", title)
+    par = "par" in key(heading) or re.search(r"\bpar\b", title)
+    if not (re.search("zero|spot", key(heading)) or (titled and not par)):
+        return "par", "continuous"
+    for words in (key(heading), key(title)):
+        if said := re.search("continuous|semiannual|annual(ly)?compound|compoundedannual", words):
+            return "zero", "continuous" if said[0] == "continuous" else 2 if said[0] == "semiannual" else 1
+    return "zero", "continuous"
 
 
 def _eiopa(table: Table, name: str, unit: Unit) -> Quotes:

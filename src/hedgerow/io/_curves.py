@@ -57,8 +57,8 @@ def read_curve_history(
 
     A date whose longest tenor is blank gives a curve only with `allow_short`. `column` chooses among curves
     side by side, such as EIOPA's currencies. `unit` is "percent" or "decimal". `kind` is "par", with
-    `frequency` coupons a year, or "zero", with `compounding`; it is "par" unless the layout or a heading
-    says otherwise. `interpolation` and `extrapolation` are as for `Curve`, and `sheet`, `encoding`,
+    `frequency` coupons a year, or "zero", with `compounding`; it is "par" unless the layout, a heading or
+    a title says otherwise. `interpolation` and `extrapolation` are as for `Curve`, and `sheet`, `encoding`,
     `delimiter`, `decimal` and `dayfirst` as for every reader.
     """
     history = read_quotes(path, extrapolation, allow_short, options)

@@ -1,11 +1,13 @@
 """Life tables laid out with a row for each age: the SSA's, the HMD's, and users' own."""
 
 import re
+from dataclasses import replace
+from itertools import pairwise
 from typing import Literal, TypeAlias
 
 import numpy as np
 
-from hedgerow._checks import Ints
+from hedgerow._checks import Floats, Ints
 from hedgerow.io import _spelling
 from hedgerow.io._source import Source, listed
 from hedgerow.io._table import Column, Table, has, key
@@ -20,6 +22,7 @@ _Q_NAMES = (
     "rate", "1000 qx", "1000 q", "qx per 1000", "qx per thousand",
 )  # fmt: skip
 _L_NAMES = ("lx", "l", "survivors", "number of lives", "lives")
+_P_NAMES = ("px", "p", "survival probability", "probability of survival")
 _SEX_WORDS = SEX_CODES | {"females": 0, "women": 0, "males": 1, "men": 1}
 _DIVISORS = {"decimal": 1, "percent": 100, "per_thousand": 1000}
 # The open ends of a range of ages, as in 110+ and ≤ 20.
@@ -47,6 +50,8 @@ def tables_by_sex(
         codes = np.array([_SEX_WORDS.get(text.lower(), -1) for text in sexes.texts()])
         sexes.refuse(codes < 0, "is not F or M")
         parts = {int(code): table.take(codes == code) for code in np.unique(codes)}
+    else:
+        parts = _side_by_side(table) or parts
     tables = {}
     for code, part in parts.items():
         for own_code, column in _rate_columns(part, name).items():
@@ -68,7 +73,7 @@ def choose_year(source: Source, years: Ints, year: int | None) -> int:
 
 def whole_ages(column: Column) -> tuple[int, Ints]:
     """The first age, and the order of the rows by age. Each whole age up to the last must come once."""
-    read = [_spelling.number(_OPEN_END.sub("", text)) for text in column.texts()]
+    read = [_spelling.number(_start_of_year(text)) for text in column.texts()]
     ages = np.array(
         [age if mark < _spelling.Mark.BLANK and not percent else -1 for age, mark, percent in read]
     )
@@ -79,6 +84,30 @@ def whole_ages(column: Column) -> tuple[int, Ints]:
     column.take(order).refuse(steps == 0, "comes twice")
     column.take(order).refuse(steps > 1, "follows a gap, and every whole age needs a row")
     return int(ages.min()), order
+
+
+def _start_of_year(age: str) -> str:
+    """The first age of a label such as 64-65 or 110+."""
+    span = re.fullmatch(r"([0-9]{1,3}) ?(?:[-–]|to) ?([0-9]{1,3})", age)
+    return span[1] if span and int(span[2]) == int(span[1]) + 1 else _OPEN_END.sub("", age)
+
+
+def _side_by_side(table: Table) -> dict[int | None, Table]:
+    """The columns of each sex, where a row above the header names both. They may share the ages."""
+    for title in reversed(table.titles):
+        starts = [(c, _SEX_WORDS[text.lower()]) for c, text in enumerate(title) if text.lower() in _SEX_WORDS]
+        if sorted(code for _, code in starts) == [0, 1]:
+            break
+    else:
+        return {}
+    ages = [column for column in table.columns if _HAS_AGE([column.name])]
+    parts: dict[int | None, Table] = {}
+    for (start, code), (end, _) in pairwise([*starts, (len(table.columns), 0)]):
+        # The name of a sex may stand over its ages, or over its first rates.
+        own = [column for column in ages if table.columns.index(column) <= start][-1:] or ages[:1]
+        rates = [column for column in table.columns[start:end] if column not in ages]
+        parts[code] = replace(table, columns=(*own, *rates))
+    return parts if all(part.columns for part in parts.values()) else {}
 
 
 def _measure(heading: str) -> tuple[int | None, int] | None:
@@ -128,18 +157,27 @@ def _life_table(
     column.refuse(values < 0, "is negative")
     measure, bare = _measure(column.name), len(_Q_NAMES)
     rank = bare if measure is None else measure[1]
-    falling = len(values) > 2 and values[0] > 1 and (np.diff(values) <= 0).all()
+    falling = len(values) > 2 and values[0] >= 1 > values[-1] / values[0] and (np.diff(values) <= 0).all()
     if rank > bare or (rank == bare and falling and unit is None and not percent.any()):
         column.refuse(np.diff(values, prepend=np.inf) > 0, "is more survivors than at the age before")
         with column.source.blamed():
             return LifeTable.from_lx(values, first_age, source=source, year=year)
-    heading = (
-        "per_thousand"
-        if re.search("1,?000|thousand", column.name)
-        else "percent"
-        if "%" in column.name
-        else None
+    chances = values / np.where(percent, 100, _DIVISORS[unit] if unit else _stated_divisor(column, values))
+    column.refuse(
+        chances > 1, "is a chance above 1: for other units, give unit='percent' or unit='per_thousand'"
     )
-    q = values / np.where(percent, 100, _DIVISORS[unit or heading or "decimal"])
-    column.refuse(q > 1, "is a chance above 1: for other units, give unit='percent' or unit='per_thousand'")
+    q = 1 - chances if key(column.name) in map(key, _P_NAMES) else chances
     return LifeTable(q, first_age, source=source, year=year)
+
+
+def _stated_divisor(column: Column, values: Floats) -> int:
+    """The number of lives that a heading such as "qx (%)" or "1000 qx" gives its rates for."""
+    if power := re.search(r"(?<![0-9])1((?:[, ]?0){3,6})(?![0-9])", column.name):
+        return int(10 ** power[1].count("0"))
+    if not _spelling.IN_PERCENT.search(column.name):
+        return 1000 if re.search("thousand|‰|mille", column.name, re.I) else 1
+    if column.source.hides_percent_signs and values.max() <= 1:
+        raise column.error(
+            int(values.argmax()), "may be percent or a decimal: give unit='percent' or 'decimal'"
+        )
+    return 100

@@ -12,9 +12,10 @@ from hedgerow._errors import InputError
 from hedgerow.io._life_columns import AGE_NAMES, DeathUnit, choose_year, is_header, tables_by_sex, whole_ages
 from hedgerow.io._soa import RateFile, RateTable, read_rate_file
 from hedgerow.io._source import Source, listed, quoted
-from hedgerow.io._table import FileOptions, FilePath, Unit, has, key, read_table
+from hedgerow.io._spelling import Mark
+from hedgerow.io._table import FileOptions, FilePath, Table, Unit, has, key
 from hedgerow.mortality._by_sex import TablesBySex
-from hedgerow.mortality._exits import Fractional, sex_codes
+from hedgerow.mortality._exits import OLDEST_AGE, Fractional, sex_codes
 from hedgerow.mortality._improvement import ImprovementScale, calendar_year
 from hedgerow.mortality._life_table import LifeTable
 
@@ -46,12 +47,13 @@ def read_life_table(
     _checks.choice("fractional", fractional, get_args(Fractional))
     wanted = None if sex is None else int(sex_codes(_checks.instance("sex", sex, str, "'F' or 'M'")))
     source = Source.open(path, options)
-    if (published := read_rate_file(source, is_header)) is not None:
+    named = has(AGE_NAMES, [] if column is None else [str(column)])
+    if isinstance(file := read_rate_file(source, lambda cells: is_header(cells) or named(cells)), RateFile):
         _refuse_options(source, "an SOA table", sex=sex, column=column, unit=unit)
-        found: dict[int | None, LifeTable] = {None: _soa_life_table(source, published, table, year)}
+        found: dict[int | None, LifeTable] = {None: _soa_life_table(source, file, table, year)}
     else:
         _refuse_options(source, "a plain table", table=table)
-        found = tables_by_sex(read_table(path, options, header=is_header), year, column, unit)
+        found = tables_by_sex(file, year, column, unit)
     tables = {
         code: replace(lives.closed() if closed else lives, fractional=fractional)
         for code, lives in found.items()
@@ -75,10 +77,10 @@ def read_improvement_scale(
 
     `table` chooses among the tables of an SOA file, and `column` among the columns of a plain table.
     """
-    source, header = Source.open(path, options), has(AGE_NAMES)
-    if (published := read_rate_file(source, header)) is None:
+    source = Source.open(path, options)
+    if isinstance(published := read_rate_file(source, has(AGE_NAMES)), Table):
         _refuse_options(source, "a plain table", table=table)
-        return _plain_scale(path, options, column, unit)
+        return _plain_scale(published, column, unit)
     _refuse_options(source, "an SOA table", column=column, unit=unit)
     if published.content and key(published.content) != _SCALE:
         raise source.error(f"this is a table of {quoted(published.content)}, and not an improvement scale")
@@ -92,13 +94,14 @@ def read_improvement_scale(
         return ImprovementScale(values, rates.index[0], first_year, source=published.name or source.path.name)  # type: ignore[arg-type]
 
 
-def _plain_scale(
-    path: FilePath, options: FileOptions, column: str | None, unit: Unit | None
-) -> ImprovementScale:
-    table = read_table(path, options, header=has(AGE_NAMES))
+def _plain_scale(table: Table, column: str | None, unit: Unit | None) -> ImprovementScale:
     ages = table.column(*AGE_NAMES)
     columns = [c for c in table.columns if c is not ages] if column is None else [table.column(column)]
-    years = [int(c.name[:4]) for c in columns if re.fullmatch(r"[0-9]{4}\+?", c.name)]
+    dated = sorted((c for c in columns if re.fullmatch(r"[0-9]{4}\+?", c.name)), key=lambda c: c.name)
+    years = [int(c.name[:4]) for c in dated]
+    if column is None:
+        # Beside the years, only a column that holds no rates can be left out.
+        columns = dated + [c for c in columns if c not in dated and (c.marks() < Mark.BLANK).any()] or columns
     by_year = column is None and bool(years) and years == list(range(years[0], years[0] + len(columns)))
     if not by_year and len(columns) != 1:
         raise table.error(
@@ -119,6 +122,8 @@ def _soa_life_table(source: Source, file: RateFile, choice: int | str | None, ye
         raise source.error("this is an improvement scale, and not a life table: use read_improvement_scale")
     if any(word in content for word in _NOT_DEATHS):
         raise source.error(f"this is a table of {quoted(file.content)}, and not of deaths")
+    if re.search(r"\bfactors\b", file.name, re.I):  # These are filed under the deaths that they adjust.
+        raise source.error(f"{quoted(file.name)} is a table of factors, and not of deaths")
     select: dict[str, Any] = {}
     if choice is None and _is_select_and_ultimate(file.tables):
         rates, chosen = _by_age(source, file.tables[0], "duration"), file.tables[1]
@@ -133,16 +138,23 @@ def _soa_life_table(source: Source, file: RateFile, choice: int | str | None, ye
     ):
         chosen = chosen._replace(axes=("age",))
     rates = _by_age(source, chosen, "year")
+    if len(chosen.axes) == 1 and year is not None:
+        raise source.error("the table is not by year: leave year out")
+    by_birth = len(chosen.axes) == 2 and re.search(r"\b(generation|cohort)\b", name, re.I)
+    if by_birth and year is None:
+        raise source.error("the table is by year of birth: choose one with year=")
     if len(chosen.axes) == 2:
         year = choose_year(source, rates.columns.to_numpy(), year)
-    elif year is not None:
-        raise source.error("the table is not by year: leave year out")
     q = rates.iloc[:, 0] if year is None else rates[year]
+    if by_birth:
+        name, year = f"{name}, born in {year}", None
+    if q.isna().all():
+        raise source.error("the table has no rates for that year")
     q = q.loc[q.first_valid_index() : q.last_valid_index()]
     if q.isna().any():
         raise source.error(f"there is no rate at age {q.index[q.isna()][0]}")
     with source.blamed():
-        if q.iloc[0] > 1 and q.is_monotonic_decreasing and not select:
+        if q.iloc[0] >= 1 and q.iloc[-1] < q.iloc[0] and not select:
             return LifeTable.from_lx(q.to_numpy(), q.index[0], source=name, year=year)
         return LifeTable(q.to_numpy(), q.index[0], source=name, year=year, **select)
 
@@ -178,6 +190,8 @@ def _by_age(source: Source, table: RateTable, second: str) -> pd.DataFrame:
         raise source.error(f"the table is by {listed(axes)}, where age or age and {second} is needed")
     if rates.isna().all(axis=None):
         raise source.error("the table has no rates")
+    if axes == ("age", "year") and rates.columns.to_numpy().max() <= OLDEST_AGE < rates.index.min():
+        rates = rates.T  # One published table has the names of its axes swapped.
     for axis, labels in zip(axes, (rates.index, rates.columns), strict=False):
         if (gaps := np.flatnonzero(np.diff(labels) != 1)).size:
             after, then = labels[gaps[0] : gaps[0] + 2]

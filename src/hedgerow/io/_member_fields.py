@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -15,7 +17,7 @@ from hedgerow.io._column import Days
 from hedgerow.io._source import listed
 from hedgerow.io._spelling import MISSING, Mark
 from hedgerow.io._table import Column, Table, key
-from hedgerow.mortality._exits import SEX_CODES
+from hedgerow.mortality._exits import SEX_CODES, Sexes
 
 OLDEST_MEMBER = 130
 
@@ -35,7 +37,10 @@ NAMES = {
         "av pp init",
     ],
     "sex": ["sex", "gender"],
-    "retirement_age": ["retirement age", "normal retirement age", "nra", "ret age", "pension age"],
+    "retirement_age": [
+        "retirement age", "normal retirement age", "nra", "ret age", "pension age",
+        "retire age", "normal pension age", "npa",
+    ],
     "retirement_date": ["retirement date", "normal retirement date", "date of retirement", "nrd"],
     "service": ["service", "years of service", "service years", "credited service", "yos", "tenure"],
     "service_months": ["service months", "months of service", "duration mth"],
@@ -50,6 +55,7 @@ _ALTERNATIVES = (
     ("service", "service_months", "hire_date"),
 )
 FILLABLE = ("retirement_age", "service", "pay_credits", "floor_balance")
+_TOTALS = re.compile(r"(grand|sub|plan)?[ _-]?totals?( ?[(:].*| members)?|sum|summe|gesamt|average", re.I)
 _SEXES = SEX_CODES | {"w": 0, "woman": 0, "man": 1}
 
 
@@ -81,20 +87,21 @@ class Layout:
 
     def ids(self, table: Table) -> TextCells | None:
         """The ids as written, or None if the file has none."""
+        column = table.columns[self.fields.get("id", 0)]
+        _refuse_totals(column)
         if "id" not in self.fields:
             return None
-        column = table.columns[self.fields["id"]]
         ids = column.cells.as_text()
         column.refuse(ids.blank(), "is not an id")
-        first, last = ids.take([0, -1]).texts()
-        if key(last) in ("total", "totals", "grandtotal", "sum"):
-            raise column.error(len(ids) - 1, "is a row of totals, and not a member: delete it")
-        if first.startswith('="'):  # This is how a CSV file keeps its zeros in a spreadsheet.
-            return TextCells.of([text[2:-1] if text.startswith('="') else text for text in ids.texts()])
+        if (ids.text.take(ids.offsets.take(ids.cells[:1000])) == ord("=")).any():
+            # This is how a CSV file keeps its zeros in a spreadsheet.
+            return TextCells.of(
+                [text[2:-1] if text[:2] + text[-1] == '=""' else text for text in ids.texts()]
+            )
         return ids
 
     def values(self, table: Table) -> dict[str, Any]:
-        """Every column of the members' frame but the ids."""
+        """Every column of the members' frame but the ids, with the sexes as codes."""
         found = {field: table.columns[c] for field, c in self.fields.items()}
         service = self._service(found)
         age = self._age(found, service)
@@ -114,18 +121,20 @@ class Layout:
             name: _extra(table.columns[c], numeric) for name, (c, numeric) in self.extras.items()
         }
 
-    def _number(self, found: dict[str, Column], field: str, most: float = np.inf) -> Floats:
+    def _number(
+        self, found: dict[str, Column], field: str, most: float = np.inf, *, money: bool = False
+    ) -> Floats:
         column = found[field]
-        values = column.numbers(blank=field in FILLABLE)
+        values = column.numbers(blank=field in FILLABLE, money=money)
         if field in self.fill:
             values[np.isnan(values)] = self.fill[field]
         column.refuse(np.isnan(values), f"is not a number; fill={{{field!r}: ...}} gives blanks a value")
         column.refuse(values < 0, "is negative")
         column.refuse(values > most, f"is above the limit of {most:g}")
-        return values + 0.0
+        return np.abs(values, out=values)  # for -0
 
     def _money(self, table: Table, found: dict[str, Column], field: str) -> Floats:
-        amounts = self._number(found, field, 1e100)
+        amounts = self._number(found, field, 1e100, money=True)
         # A lifelib model point stands for many policies, and its amounts are per policy.
         if key(found[field].name) in ("avppinit", "accumpreminitpp") and (
             count := table.find("policy count")
@@ -167,11 +176,9 @@ class Layout:
     def _years_since(self, column: Column) -> Floats:
         assert self.date is not None
         days, today = column.dates(last_year=self.date.year), np.datetime64(self.date.date())
-        column.refuse(days > today, f"is after the valuation date, {today}")
-        # Calendar arithmetic is slow, and there are far fewer days than members.
-        first = days.min()
-        years = _years_between(np.arange(first, today + 1), np.array([today]))
-        return np.asarray(years[(days - first).astype(np.intp)])
+        ago = (today - days).view(np.int64)
+        column.refuse(ago < 0, f"is after the valuation date, {today}")
+        return _years_back(today, int(ago.max()) // 4096 * 4096 + 4096).take(ago)
 
 
 def _fields(table: Table, chosen: Mapping[str, str | None], dated: bool) -> dict[str, int]:
@@ -210,6 +217,19 @@ def _fields(table: Table, chosen: Mapping[str, str | None], dated: bool) -> dict
     return fields
 
 
+def _refuse_totals(column: Column) -> None:
+    """With an average under the ages, such a row would pass for a member who doubles the plan."""
+    for position, text in zip((0, -1), column.take([0, -1]).texts(), strict=True):
+        if _TOTALS.fullmatch(text.strip("*-=: ")):
+            raise column.error(position, "is a row of totals, and not a member: delete it")
+
+
+@lru_cache(maxsize=4)
+def _years_back(today: np.datetime64, days: int) -> Floats:
+    """The years since each of the last `days`. Calendar arithmetic is slow, and members outnumber days."""
+    return _years_between(today - np.arange(days), np.array([today]))
+
+
 def _years_between(start: Days, end: Days) -> Floats:
     """Whole years to the last anniversary, plus the share of the days from it to the next."""
     month = start.astype("datetime64[M]")
@@ -223,11 +243,11 @@ def _years_between(start: Days, end: Days) -> Floats:
     return np.asarray(years + (end - last) / (anniversary(years + 1) - last))
 
 
-def _sexes(column: Column) -> Any:
+def _sexes(column: Column) -> Sexes:
     places, labels = column.distinct()
-    codes = np.array([_SEXES.get(label.lower(), -1) for label in labels], dtype=np.int8)[places]
+    codes = np.array([_SEXES.get(label.lower(), -1) for label in labels], dtype=np.int8).take(places)
     column.refuse(codes < 0, "is not F or M; columns={'sex': None} reads the file without sexes")
-    return pd.Categorical.from_codes(codes, pd.Index(["F", "M"]), validate=False)
+    return codes
 
 
 def _holds_numbers(column: Column) -> bool:

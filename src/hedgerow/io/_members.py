@@ -1,8 +1,7 @@
 """Member files, whole or in partitions."""
 
-from array import array
 from collections.abc import Iterator, Mapping
-from typing import TypeVar, Unpack
+from typing import Any, TypeAlias, TypeVar, Unpack
 
 import numpy as np
 import pandas as pd
@@ -17,6 +16,8 @@ from hedgerow.io._table import FileOptions, FilePath, HeaderTest, has, read_bloc
 from hedgerow.market._history import Day, as_day
 
 T = TypeVar("T")
+# The columns of some consecutive members. A frame for each block would cost more than reading it.
+Block: TypeAlias = dict[str, Any]
 
 LARGEST_WHOLE_FILE_MB = 4_000
 
@@ -40,7 +41,7 @@ def read_members(
     """
     reader = _Reader(path, date, columns, fill, options)
     reader.source.limit(LARGEST_WHOLE_FILE_MB, "reading at once; read_member_partitions has no limit")
-    return pd.concat(reader.frames())
+    return _frame(list(reader.blocks()), 0)
 
 
 def read_member_partitions(
@@ -57,7 +58,7 @@ def read_member_partitions(
     Besides a partition, it holds 8 bytes for each id seen. A repeated id is reported at the end of the file.
     """
     size = _checks.whole("rows", rows, at_least=1)
-    return _regrouped(_Reader(path, date, columns, fill, options).frames(), size)
+    return _regrouped(_Reader(path, date, columns, fill, options).blocks(), size)
 
 
 class _Reader:
@@ -81,23 +82,26 @@ class _Reader:
         self.source = Source.open(path, options)
         self.header: HeaderTest = has(self._names("age", "birth_date", "entry_age"), self._names("balance"))
 
-    def frames(self) -> Iterator[pd.DataFrame]:
-        """A frame for each block of the file. Blocks do not depend on the partitions, so nor do results."""
-        layout, done, hashes = None, 0, array("Q")
+    def blocks(self) -> Iterator[Block]:
+        """The members, a block at a time. Blocks do not depend on the partitions, so nor do results."""
+        # Memory that is never touched costs nothing, and one large piece is faster to get than many small.
+        layout, done, hashes = None, 0, np.empty(2**21, np.uint64)
         for table in read_blocks(self.source, self.header):
             layout = layout or Layout.of(table, self.chosen, self.date, self.fill)
             ids = layout.ids(table)
             if ids is None:
                 ids = TextCells.of_integers(done + 1 + np.arange(len(table)))
             else:
-                hashes.frombytes(ids.hashes().view(np.uint8).data)
-            values = {"id": ids.to_array(), **layout.values(table)}
-            yield pd.DataFrame(values, pd.RangeIndex(done, done + len(table)), copy=False)
+                if done + len(table) > len(hashes):
+                    hashes.resize(done + done // 8 + len(table), refcheck=False)
+                hashes[done : done + len(table)] = ids.hashes()
+            yield {"id": ids.to_array(), **layout.values(table)}
             done += len(table)
-        ordered = np.frombuffer(hashes, np.uint64)
-        ordered.sort()
-        if layout and (repeated := ordered[1:][ordered[1:] == ordered[:-1]]).size:
-            self._name_repeated_id(layout, repeated)
+        if layout and "id" in layout.fields:
+            ordered = hashes[:done]
+            ordered.sort()
+            if (repeated := ordered[1:][ordered[1:] == ordered[:-1]]).size:
+                self._name_repeated_id(layout, repeated)
 
     def _names(self, *fields: str) -> list[str]:
         return [name for field in fields for name in (self.chosen.get(field), *NAMES[field]) if name]
@@ -123,14 +127,30 @@ def _mapping(name: str, value: Mapping[str, T] | None) -> Mapping[str, T]:
     return value or {}
 
 
-def _regrouped(frames: Iterator[pd.DataFrame], size: int) -> Iterator[pd.DataFrame]:
+def _regrouped(blocks: Iterator[Block], size: int) -> Iterator[pd.DataFrame]:
     """The same rows, `size` at a time. The last come only after the checks at the end of the file."""
-    waiting: list[pd.DataFrame] = []
-    for frame in frames:
-        waiting.append(frame)
-        if sum(map(len, waiting)) > size:
-            joined = pd.concat(waiting)
-            *starts, rest = range(0, len(joined), size)
-            waiting = [joined.iloc[rest:].copy()]
-            yield from (joined.iloc[start : start + size] for start in starts)
-    yield pd.concat(waiting)
+    waiting: list[Block] = []
+    start = held = 0
+    for block in blocks:
+        while held + len(block["id"]) > size:
+            waiting.append({name: values[: size - held] for name, values in block.items()})
+            block = {name: values[size - held :] for name, values in block.items()}
+            yield _frame(waiting, start)
+            waiting, start, held = [], start + size, 0
+        waiting.append(block)
+        held += len(block["id"])
+    yield _frame(waiting, start)
+
+
+def _frame(blocks: list[Block], start: int) -> pd.DataFrame:
+    """The members of the blocks, numbered from `start`."""
+    columns: Block = {}
+    for name in blocks[0]:
+        parts = [block[name] for block in blocks if len(block[name])]
+        if all(isinstance(part, np.ndarray) for part in parts):
+            columns[name] = np.concatenate(parts)
+        else:
+            columns[name] = pd.concat([pd.Series(part) for part in parts], ignore_index=True).array
+    if "sex" in columns:
+        columns["sex"] = pd.Categorical.from_codes(columns["sex"], pd.Index(["F", "M"]), validate=False)
+    return pd.DataFrame(columns, pd.RangeIndex(start, start + len(columns["id"])), copy=False)

@@ -95,5 +95,7 @@ def _reinvested(table: Table, frame: pd.DataFrame) -> "pd.Series[float]":
         raise table.error(
             f"total_return needs every month, and there is a gap after {frame.index[gaps[0]]:%F}"
         )
+    if (large := np.flatnonzero(dividend > price)).size:
+        raise table.error(f"the dividend of {frame.index[large[0]]:%F} is above the price")
     shares = np.cumprod(np.append(1, 1 + dividend[1:] / 12 / price[1:]))
     return pd.Series(shares * price, frame.index, name=f"{frame.columns[0]} total return")

@@ -3,20 +3,21 @@
 import json
 import os
 from dataclasses import fields, is_dataclass
-from pathlib import Path
-from typing import Any
+from typing import Any, get_origin, get_type_hints
 
 import numpy as np
 
+from hedgerow import _checks
 from hedgerow._errors import InputError
 from hedgerow.io._atomic import replacing
+from hedgerow.io._source import Source
 from hedgerow.market import _curve_shapes as shapes
 from hedgerow.market._curve import Curve, UltimateRate
 from hedgerow.market._economy import Economy, Equity, Inflation
 from hedgerow.market._rate_models import G2, HullWhite, RateModel, Vasicek
 
 VERSION = 1
-_LARGEST_FILE = 50_000_000
+_LARGEST_FILE_MB = 50
 
 # These names, and the fields of these classes, are the stored format: a change needs a new version and a
 # migration. tests/data/saved-v1.json holds one of each.
@@ -51,23 +52,27 @@ def save(value: Curve | RateModel | Economy, path: str | os.PathLike[str]) -> No
 
 def load(path: str | os.PathLike[str]) -> Any:
     """The curve, rate model or economy that `save` wrote. The file is data, and no code in it is run."""
+    source = Source.open(path, {})
+    source.limit(_LARGEST_FILE_MB, "a saved model")
     try:
-        with Path(path).open("rb") as file:
-            content = file.read(_LARGEST_FILE + 1)
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
-    if len(content) > _LARGEST_FILE:
-        raise InputError(f"{path} is larger than {_LARGEST_FILE:,} bytes, the limit for a saved model")
-    try:
-        document = json.loads(content)
+        document = json.loads(source.path.read_bytes())
         if not isinstance(document, dict) or document.get("format") != "hedgerow":
             raise InputError('it does not say "format": "hedgerow"')
         if (version := document.get("version")) != VERSION:
             raise InputError(
                 f"it has version {version!r}, and this release reads {VERSION}: upgrade hedgerow"
             )
-        return _usable(_decoded(document.get("value")))
-    except (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError) as error:
+        with np.errstate(all="ignore"):
+            return _usable(_decoded(document.get("value")))
+    except (
+        ValueError,
+        TypeError,
+        LookupError,
+        AttributeError,
+        ArithmeticError,
+        RecursionError,
+        OSError,
+    ) as error:
         raise InputError(f"{path} is not a saved curve or model: {error}") from None
 
 
@@ -88,17 +93,23 @@ def _decoded(value: object) -> object:
     names = {field.name.lstrip("_"): field.name for field in fields(_TYPES[name])}
     if value.keys() != names.keys():
         raise InputError(f"a {name} has the keys {', '.join(names)}, not {', '.join(value)}")
-    return _TYPES[name](**{names[key]: _decoded(part) for key, part in value.items()})
+    parts = {names[key]: _decoded(part) for key, part in value.items()}
+    if issubclass(_TYPES[name], shapes.Shape):  # The other types check their own fields.
+        for key, kind in get_type_hints(_TYPES[name]).items():
+            if kind is float:
+                _checks.number(key, parts[key])
+            elif get_origin(kind) is tuple:
+                _checks.array(key, parts[key])
+    return _TYPES[name](**parts)
 
 
 def _usable(value: object) -> object:
-    """A curve's shape checks nothing itself, so try it: an edited file must fail here and not later."""
+    """Try the curve, since an edited file must fail here and not later."""
     model = value._rate_model if isinstance(value, Economy) else value
     curve = model.curve if isinstance(model, RateModel) else model
     if not isinstance(curve, Curve):
         raise InputError("its value is not a curve, a rate model or an economy")
     times = np.array([0, *curve._whole.joints(), 1, 100], dtype=float)
-    with np.errstate(all="ignore"):
-        if not np.isfinite([curve._log_discount(times), curve.forward_rate(times)]).all():
-            raise InputError("its curve has rates that are not finite")
+    if not np.isfinite([curve._log_discount(times), curve.forward_rate(times)]).all():
+        raise InputError("its curve has rates that are not finite")
     return value

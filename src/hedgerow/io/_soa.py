@@ -14,8 +14,8 @@ from hedgerow.io import _spelling
 from hedgerow.io._cells import Rows
 from hedgerow.io._source import Source, quoted
 from hedgerow.io._spelling import Mark, key
-from hedgerow.io._table import HeaderTest, read_rows, table_of
-from hedgerow.io._text import decoded
+from hedgerow.io._table import HeaderTest, Table, read_blocks, read_rows, table_of
+from hedgerow.io._text import utf8_blocks
 
 LARGEST_RATE_FILE_MB = 50
 _LONGEST_AXIS = 1000
@@ -35,16 +35,18 @@ class RateFile(NamedTuple):
     tables: list[RateTable]
 
 
-def read_rate_file(source: Source, other_header: HeaderTest) -> RateFile | None:
-    """The file's tables, or None if it is in neither layout, and so may have `other_header`."""
+def read_rate_file(source: Source, other_header: HeaderTest) -> RateFile | Table:
+    """The file's tables or, if it is in neither layout, its one table under `other_header`."""
     source.limit(LARGEST_RATE_FILE_MB, "a file of life tables")
-    if source.kind == "parquet":
-        return None
-    if source.kind == "text" and next(decoded(source), "").lstrip().startswith("<"):
+    if source.kind == "text" and next(utf8_blocks(source), b"").lstrip().startswith(b"<"):
         return _xtbml(source)
-    (rows,) = read_rows(source, lambda cells: _starts_rates(cells) or other_header(cells), whole=True)
-    exported = any(_starts_rates(rows.row(r)) for r in range(min(len(rows.first), 100)))
-    return _csv_export(source, rows) if exported else None
+    rows = None
+    if source.kind != "parquet":
+        (rows,) = read_rows(source, lambda cells: _starts_rates(cells) or other_header(cells), whole=True)
+        if any(_starts_rates(rows.row(r)) for r in range(min(len(rows.first), 100))):
+            return _csv_export(source, rows)
+    (table,) = read_blocks(source, other_header, whole=True, rows=rows)
+    return table
 
 
 def _starts_rates(cells: list[str]) -> bool:
@@ -56,7 +58,7 @@ def _xtbml(source: Source) -> RateFile:
     from defusedxml.ElementTree import fromstring
 
     try:
-        root = fromstring("".join(decoded(source)).lstrip())
+        root = fromstring(b"".join(utf8_blocks(source)).decode().lstrip())
     except DefusedXmlException:
         raise source.error("XML that declares entities is refused") from None
     except (ParseError, ValueError) as error:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 import os
 import re
 from collections.abc import Iterator
@@ -24,7 +23,14 @@ _SIGNATURES: dict[bytes, Kind] = {
     b"\xd0\xcf\x11\xe0": "workbook",
     b"PAR1": "parquet",
 }
-_PACKED = (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"7z\xbc\xaf", b"\x28\xb5\x2f\xfd")
+_PACKED = (
+    b"\x1f\x8b",
+    *(b"BZh%d1AY" % level for level in range(1, 10)),
+    b"\xfd7zXZ",
+    b"7z\xbc\xaf",
+    b"\x28\xb5\x2f\xfd",
+    b"Rar!\x1a",
+)
 
 
 class FileOptions(TypedDict, total=False):
@@ -79,6 +85,11 @@ class Source:
             raise InputError(f"{name}: sheet is for workbooks, and this is a {source.kind} file")
         return source
 
+    @property
+    def hides_percent_signs(self) -> bool:
+        """A spreadsheet stores what it shows as 4.3% as 0.043, even under a heading that says percent."""
+        return self.kind == "workbook"
+
     def error(self, message: str, row: int | None = None, column: str | None = None) -> InputError:
         """An error that names the file, and the sheet, row and column where there are any."""
         place = [str(self.path)]
@@ -106,13 +117,14 @@ class Source:
                 f"{self.size / MEGABYTE:,.0f} MB is past the limit of {megabytes:,} MB for {what}"
             )
 
-    def check_unpacked(self, size: int, megabytes: int) -> None:
+    def check_unpacked(self, size: int, megabytes: float) -> None:
         """Refuse content that is too large, or far larger than real data packed into such a file can be."""
         most = min(megabytes * MEGABYTE, 50 * MEGABYTE + LARGEST_PACKING_RATIO * self.size)
         if size > most:
+            why = " for a file of its size, as a decompression bomb would be"
             raise self.error(
-                f"it unpacks to {size / MEGABYTE:,.0f} MB, past the limit of {most / MEGABYTE:,.0f} MB "
-                "for a file of its size, as a decompression bomb would be"
+                f"it unpacks to {size / MEGABYTE:,.0f} MB, past the limit of {most / MEGABYTE:,.0f} MB"
+                + (why if most < megabytes * MEGABYTE else " at once")
             )
 
 
@@ -129,7 +141,9 @@ def listed(texts: list[str] | tuple[str, ...], most: int = 15) -> str:
 def _check_options(options: FileOptions) -> None:
     known = list(FileOptions.__annotations__)
     for name in options.keys() - known:
-        close = difflib.get_close_matches(name, known, 1)
+        from difflib import get_close_matches
+
+        close = get_close_matches(name, known, 1)
         raise TypeError(f"unexpected keyword {name!r}" + (f": did you mean {close[0]!r}?" if close else ""))
     _checks.choice("decimal", options.get("decimal"), (".", ",", None))
     _checks.choice("dayfirst", options.get("dayfirst"), (True, False, None))

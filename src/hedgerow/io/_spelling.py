@@ -9,6 +9,9 @@ from typing import NamedTuple
 
 MISSING = frozenset(["", ".", "-", "--", "–", "—", "na", "n/a", "n.a.", "#n/a", "nd", "nan", "null", "none"])
 
+IN_PERCENT = re.compile("%|percent", re.I)
+IN_POINTS = re.compile(r"(?<![a-z])bps?(?![a-z])|basis.?point", re.I)
+
 # Dashes as minus signs, and the full-width forms of ASCII.
 _PLAIN = {ord("−"): "-", ord("–"): "-"} | {code + 0xFEE0: chr(code) for code in range(33, 127)}
 _CURRENCY = r"(?:[A-Z]{0,2}\$|[€£¥₹₩₪₺₽]|USD|EUR|GBP|CAD|AUD|NZD|CHF|JPY|SEK|NOK|DKK|PLN|ZAR|kr\.?|Fr\.|zł)"
@@ -16,6 +19,8 @@ _AMOUNT = re.compile(
     rf"(?P<before>[-+(]?) ?(?:{_CURRENCY} ?)?(?P<inside>[-+(]?) ?(?P<digits>[0-9.,'’ ]*?[0-9][.,]?)"
     rf"(?P<exponent>[eE][-+]?[0-9]{{1,3}})? ?(?P<percent>%?)(?:{_CURRENCY})?(?P<after>[-)]?)"
 )
+# Zero, in the accounting format of a spreadsheet.
+_NO_MONEY = re.compile(rf"{_CURRENCY} *-|- *{_CURRENCY}")
 # Groups of three digits, or of two before the last as in India, then perhaps a fraction.
 _DIGITS = re.compile(
     r"(?P<whole>[0-9]*|[1-9][0-9]{0,2}(?P<group>[.,'’ ])(?:(?:[0-9]{3}(?P=group))*|(?:[0-9]{2},)+)[0-9]{3})"
@@ -34,7 +39,8 @@ _MONTHS = {
     for name in names.split()
 }  # fmt: skip
 _CLOCK = re.compile(
-    r"(?:t|,? +)\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m)? ?(?:z|utc|gmt)?(?:[-+][\d:]+)?$"
+    r"(?:t|,? +|(?<=[a-z]\d{4}):)\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?"
+    r" ?(?:[ap]m)? ?(?:z|utc|gmt)?(?:[-+][\d:]+)?$"
 )
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]* *|(?<=\d)(?:st|nd|rd|th)\b")
 _SPREADSHEET_EPOCH = dt.date(1899, 12, 30)
@@ -50,8 +56,10 @@ _YEARS_IN = {
     for name in names.split()
 }
 _TENOR_PART = r"([0-9]{1,5}(?:[.,][0-9]{1,9})?)[ _-]?([a-z]+)\.? ?"
+# A year of two digits is never read first, so a heading that says yy/mm/dd is left unknown.
+_DATE_NOTE = r"(?:dd?[/.-]?m{1,3}|m{1,3}[/.-]?dd?)[/.-]?(?:yy){1,2}|yyyy[/.-]?mm[/.-]?dd"
 _UNIT_NOTE = re.compile(
-    rf"[(\[](?:in )?(?:{_CURRENCY}|%|percent|decimal|y(?:ea)?rs?|[dmy/.-]{6, 10})[)\]]$", re.I
+    rf"[(\[](?:in )?(?:{_CURRENCY}|%|percent|bps?|decimal|y(?:ea)?rs?|m/f|f/m|{_DATE_NOTE})[)\]]$", re.I
 )
 
 
@@ -79,7 +87,9 @@ def number(text: str) -> Number:
     """Read 1234.5, 1.234,5, $1,234.50, (1 234), 4.3% and the like."""
     if text.lower() in MISSING:
         return Number(0, Mark.BLANK)
-    amount = _AMOUNT.fullmatch(text.translate(_PLAIN)) if len(text) < 100 else None
+    if _NO_MONEY.fullmatch(text):
+        return Number(0, Mark.NONE)
+    amount = _AMOUNT.fullmatch(" ".join(text.translate(_PLAIN).split())) if len(text) < 100 else None
     parts = amount and _DIGITS.fullmatch(amount["digits"])
     if not amount or not parts:
         return Number(0, Mark.OTHER)
@@ -147,6 +157,12 @@ def tenor(text: str) -> float | None:
     if any(unit not in _YEARS_IN for _, unit in parts):
         return None
     return sum(float(count.replace(",", ".")) / (1 / _YEARS_IN[unit]) for count, unit in parts)
+
+
+def day_comes_first(heading: str) -> bool | None:
+    """What a heading such as "Born (dd/mm/yyyy)" says of the order, if anything."""
+    note = re.search(rf"\b(?:{_DATE_NOTE})\b", heading[:200].lower())
+    return {"d": True, "m": False}.get(note[0][0]) if note else None
 
 
 def without_unit(heading: str) -> str:

@@ -11,7 +11,7 @@ import pandas as pd
 from hedgerow import _checks
 from hedgerow._checks import Floats
 from hedgerow.io._source import listed
-from hedgerow.io._spelling import Mark, number
+from hedgerow.io._spelling import IN_PERCENT, IN_POINTS, Mark, number
 from hedgerow.io._table import Column, FileOptions, FilePath, Table, has, key, read_table, tenor
 from hedgerow.market._quoted_vols import HIGHEST_VOL, VolKind, checked_kind
 
@@ -212,8 +212,10 @@ def _decimals(
 
 
 def _unit(table: Table, largest: float, label: str, kind: VolKind | None) -> VolUnit:
-    in_points = re.search(r"\bbps?\b|basis point", label, re.IGNORECASE)
-    in_percent = re.search("%|percent", label, re.IGNORECASE)
+    in_points, in_percent = IN_POINTS.search(label), IN_PERCENT.search(label)
+    ranges = _NORMAL_RANGES if kind == "normal" else _LOGNORMAL_RANGES
+    if in_percent and table.source.hides_percent_signs and largest <= ranges["decimal"][1]:
+        raise table.error(f"volatilities up to {largest:g} need unit='percent' or 'decimal'")
     if bool(in_points) != bool(in_percent):
         return "bp" if in_points else "percent"
     if kind is None:
@@ -221,7 +223,7 @@ def _unit(table: Table, largest: float, label: str, kind: VolKind | None) -> Vol
             f"volatilities up to {largest:g} could be normal or lognormal ones, in different units: "
             "give vol_kind='normal', 'lognormal' or 'shifted'"
         )
-    for unit, (low, high) in (_NORMAL_RANGES if kind == "normal" else _LOGNORMAL_RANGES).items():
+    for unit, (low, high) in ranges.items():
         if low < largest <= high:
             return unit
     raise table.error(f"{kind} volatilities up to {largest:g} need unit='bp', 'percent' or 'decimal'")

@@ -31,7 +31,7 @@ from hedgerow.io._cells import Rows, Selection
 from hedgerow.io._column import Column
 from hedgerow.io._parquet import parquet_columns
 from hedgerow.io._source import FileOptions, FilePath, Source, listed, quoted
-from hedgerow.io._spelling import key, tenor
+from hedgerow.io._spelling import IN_PERCENT, IN_POINTS, key, tenor
 from hedgerow.io._text import text_rows
 from hedgerow.io._workbook import sheet_rows
 
@@ -55,6 +55,7 @@ HeaderTest: TypeAlias = Callable[[list[str]], bool]
 LARGEST_TABLE_MB = 500
 MOST_COLUMNS = 20_000
 MOST_TITLE_ROWS = 100
+_MARKUP = re.compile(r"<(\?xml|!doctype|html|table|head|body|meta)", re.I)
 _NOTE = re.compile(r"#+ |#$|\*+ ?[a-z]|```|(sources?|notes?) ?:", re.I)
 
 
@@ -119,18 +120,23 @@ class Table:
     ) -> Floats:
         """Rates that share one unit, as decimals, by row and column. With `blank`, missing ones are NaN.
 
-        A percent sign in a cell always counts. For other cells and with no `unit`, the rates are percent if
-        a heading says so or one is 1 or more, and decimals if none is above `largest_decimal`.
+        A percent sign in a cell always counts. For other cells and with no `unit`, the rates are basis points
+        if the headings say so, percent if one does or a rate is 1 or more, and decimals if none is above
+        `largest_decimal`.
         """
         _checks.choice("unit", unit, ("percent", "decimal", None))
         read = [column.numbers_and_percent_signs(blank=blank) for column in columns]
         values, signed = (np.column_stack(part) for part in zip(*read, strict=True))
         bare = np.where(signed, 0, np.abs(np.nan_to_num(values)))
+        if unit is None and all(IN_POINTS.search(column.name) for column in columns):
+            return np.where(signed, _hundredth(values), values / 10_000)
         if unit is None and bare.any():
-            row, place = np.unravel_index(bare.argmax(), bare.shape)
-            if bare.max() >= 1 or any("%" in c.name or "percent" in c.name.lower() for c in columns):
+            headed = any(IN_PERCENT.search(column.name) for column in columns)
+            small = bare.max() <= largest_decimal
+            if bare.max() >= 1 or (headed and not (small and self.source.hides_percent_signs)):
                 unit = "percent"
-            elif bare.max() > largest_decimal or signed.any():
+            elif headed or not small or signed.any():
+                row, place = np.unravel_index(bare.argmax(), bare.shape)
                 question = "may be percent or a decimal: give unit='percent' or unit='decimal'"
                 raise columns[int(place)].error(int(row), question)
         # Rounding makes 4.3% the same number as 0.043, which a plain division does not.
@@ -158,9 +164,17 @@ def read_table(
     return table
 
 
-def read_blocks(source: Source, header: HeaderTest | None, *, whole: bool = False) -> Iterator[Table]:
-    """The table in blocks of consecutive rows, each of a few megabytes. None is empty."""
-    tables = _parquet_tables(source, whole) if source.kind == "parquet" else _tables(source, header, whole)
+def read_blocks(
+    source: Source, header: HeaderTest | None, *, whole: bool = False, rows: Rows | None = None
+) -> Iterator[Table]:
+    """The table in blocks of consecutive rows, each of a few megabytes. None is empty.
+
+    A caller that has the file's `rows` already passes them on.
+    """
+    if source.kind == "parquet":
+        tables = _parquet_tables(source, whole)
+    else:
+        tables = _tables(source, header, read_rows(source, header, whole=whole) if rows is None else [rows])
     empty = True
     for table in filter(len, tables):
         empty = False
@@ -186,12 +200,16 @@ def table_of(source: Source, rows: Rows, names: Sequence[str], titles: Iterable[
     return Table(source, tuple(columns), tuple(titles))
 
 
-def _tables(source: Source, header: HeaderTest | None, whole: bool) -> Iterator[Table]:
-    blocks = (rows for rows in read_rows(source, header, whole=whole) if len(rows.first))
+def _tables(source: Source, header: HeaderTest | None, read: Iterable[Rows]) -> Iterator[Table]:
+    blocks = (rows for rows in read if len(rows.first))
     top = next(blocks, None)
     if top is None:
         raise source.error("the file is empty")
-    _, at = _find_header(top, header)
+    found, at = _find_header(top, header)
+    if not found and source.kind == "text" and _MARKUP.match("".join(top.row(0)[:1])):
+        raise source.error(
+            "this is HTML or XML, and not a table: open it in a spreadsheet and save it as CSV"
+        )
     names, titles, body = top.row(at), [top.row(r) for r in range(at)], top.take(slice(at + 1, None))
     # Some programs end every row with a delimiter, with or without one after the header.
     width = max(len(names), _usual(body.widths[:MOST_TITLE_ROWS].tolist() or [0]))
@@ -220,7 +238,7 @@ def _parquet_tables(source: Source, whole: bool) -> Iterator[Table]:
 def _find_header(rows: Rows, header: HeaderTest | None) -> tuple[bool, int]:
     """Whether a row passes the test, and the position of that row or else of the first of full width."""
     widths = []
-    for r in range(min(len(rows.first), MOST_TITLE_ROWS)):
+    for r in range(min(len(rows.first), MOST_TITLE_ROWS + 1)):
         cells = rows.row(r)
         if header is not None and len(cells) <= MOST_COLUMNS and header(cells):
             return True, r
@@ -229,10 +247,10 @@ def _find_header(rows: Rows, header: HeaderTest | None) -> tuple[bool, int]:
     return False, next((r for r, width in enumerate(widths) if width >= full), 0)
 
 
-def _fit(rows: Rows, delimiter: str, header: HeaderTest | None) -> tuple[int, ...]:
+def _fit(rows: Rows, delimiter: str, header: HeaderTest | None) -> tuple[bool, ...]:
     """How well a delimiter suits: whether it gives a header, and how many rows are then just as wide."""
     if not len(rows.first):
-        return ()
+        return (False,)
     found, at = _find_header(rows, header)
     widths = rows.widths[at : at + MOST_TITLE_ROWS]
     even = bool(widths[0] > 1 and 2 * (widths == widths[0]).sum() > len(widths))

@@ -13,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
+from hedgerow._errors import InputError
 from hedgerow.io import _workbook_worker
 from hedgerow.io._cells import Rows, ValueCells
 from hedgerow.io._source import MEGABYTE, Source, listed
@@ -40,23 +41,23 @@ def sheet_rows(source: Source, suits: Callable[[Rows], bool]) -> Rows:
 
 def _unpacked_size(source: Source) -> int:
     """The size that the workbook states for its parts, once it has passed the checks on archives."""
-    size, starts = source.size, []
     try:
-        if zipfile.is_zipfile(source.path):
-            with zipfile.ZipFile(source.path) as archive:
-                size = sum(part.file_size for part in archive.infolist())
-                for part in archive.infolist():
-                    if (
-                        part.filename.endswith((".xml", ".rels"))
-                        and part.compress_type <= zipfile.ZIP_DEFLATED
-                    ):
-                        with archive.open(part) as content:
-                            starts.append(b"<!ENTITY" in content.read(2**16))
+        if not zipfile.is_zipfile(source.path):
+            return source.size
+        with zipfile.ZipFile(source.path) as archive:
+            parts = archive.infolist()
+            source.check_unpacked(size := sum(part.file_size for part in parts), LARGEST_UNPACKED_MB)
+            if not any(part.filename.lower().endswith((".rels", "content.xml")) for part in parts):
+                raise source.error("the file is a zip archive, and not a workbook: unpack it first")
+            for part in parts:
+                if part.filename.endswith((".xml", ".rels")) and part.compress_type <= zipfile.ZIP_DEFLATED:
+                    with archive.open(part) as content:
+                        if b"<!ENTITY" in content.read(2**16).replace(b"\0", b""):
+                            raise source.error("XML that declares entities is refused")
+    except InputError:
+        raise
     except Exception as error:  # A damaged archive raises errors of many kinds.
         raise source.error(f"{_UNREADABLE}: {str(error)[:200]}") from None
-    source.check_unpacked(size, LARGEST_UNPACKED_MB)
-    if any(starts):
-        raise source.error("XML that declares entities is refused")
     return size
 
 
@@ -87,7 +88,8 @@ def _read_sheets(source: Source, size: int) -> tuple[list[str], dict[str, Grid]]
             f"the workbook is past the limit of {memory // MEGABYTE:,} MB and {seconds} s for its size: "
             "delete any stray cells far from the table, or save the sheet as CSV"
         )
-    raise source.error(f"{_UNREADABLE}: {complaint.splitlines()[-1].partition(': ')[2][:200]}")
+    hint = "" if zipfile.is_zipfile(source.path) else "; if it has a password, save it without one"
+    raise source.error(f"{_UNREADABLE}: {complaint.splitlines()[-1].partition(': ')[2][:200]}{hint}")
 
 
 def _rows(grid: Grid) -> Rows:
