@@ -6,6 +6,7 @@ import io
 import jinja2
 import matplotlib
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import TightLayoutEngine
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import FuncFormatter, ScalarFormatter
 
@@ -46,7 +47,7 @@ def report(results: Results) -> str:
 def picture(chart: Chart, currency: str, kind: str) -> bytes:
     """The chart as a file of this kind, with money in the plan's currency."""
     with matplotlib.rc_context(_STYLE):  # type: ignore[arg-type]
-        figure = Figure((5.2, 3.5), dpi=150, layout="constrained")
+        figure = Figure((5.2, 3.5), dpi=150, layout="none")
         chart.draw(ax := figure.subplots())
         ax.set_title("")
         for axis in (ax.xaxis, ax.yaxis):
@@ -54,6 +55,8 @@ def picture(chart: Chart, currency: str, kind: str) -> bytes:
             large = max(map(abs, axis.get_view_interval())) >= 1e4
             if large and type(axis.get_major_formatter()) is ScalarFormatter:
                 axis.set_major_formatter(FuncFormatter(_short))
+        # Once, since a layout engine left on the figure would draw it all twice.
+        TightLayoutEngine(pad=0.4).execute(figure)
         figure.savefig(file := io.BytesIO(), format=kind, metadata={"Date": None} if kind == "svg" else None)
     return file.getvalue()
 
