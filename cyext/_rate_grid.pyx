@@ -1,17 +1,19 @@
 """Carry account-weighted probabilities forward on a grid of one or two standard normal coordinates.
 
-Nodes lie row by row, evenly spaced about 0; one factor has one row. Each node holds a vector with one lane
-for each of several curves, which share the grid. `valuation/_rate_grid.py` states the method.
+Nodes lie row by row, evenly spaced about 0; one factor has one row. Only those in the inscribed disc carry
+mass. Each node holds a vector with one lane for each of several curves, which share the grid.
+`valuation/_rate_grid.py` states the method.
 """
 
 import numpy as np
 
-from libc.math cimport ceil, exp, floor, sqrt
+from libc.math cimport ceil, exp, sqrt
 from libc.string cimport memset
 
 from hedgerow.cyext._normal cimport vscaled_tail
 from hedgerow.cyext._simd cimport (
-    LANES, load, ramp, splat, store, store_some, vabs, vec, vexp, vmax, vmin, vsqrt,
+    LANES, any_lane, less, load, mask, ramp, select, splat, store, store_some, vabs, vec, vexp, vfloor,
+    vmax, vsqrt,
 )
 
 CURVES = LANES
@@ -31,22 +33,29 @@ cdef double[9] INVERSE_FACTORIALS = [
 ]
 
 
-cdef inline void lagrange(double x, int count, double* weights) noexcept nogil:
-    """The weights that interpolate at x from the nodes 0 to count - 1."""
-    cdef double below = 1.0, above = 1.0
+cdef inline void lagrange(vec x, int count, double* weights) noexcept nogil:
+    """The weights that interpolate at x from the nodes 0 to count - 1, a vector for each node."""
+    cdef vec below = splat(1.0), above = splat(1.0)
     cdef int i
     for i in range(count):
-        weights[i] = below * (INVERSE_FACTORIALS[i] * INVERSE_FACTORIALS[count - 1 - i])
-        below *= x - i
+        store(weights + i * LANES, below * (INVERSE_FACTORIALS[i] * INVERSE_FACTORIALS[count - 1 - i]))
+        below *= x - <double>i
     for i in range(count - 1, -1, -1):
-        weights[i] *= above
-        above *= i - x
+        store(weights + i * LANES, load(weights + i * LANES) * above)
+        above *= <double>i - x
+
+
+cdef inline void stencils(vec x, double* out) noexcept nogil:
+    """The weights of the POINTS nodes around each x, and then the first of those nodes."""
+    cdef vec first = vfloor(x) - <double>(POINTS // 2 - 1)
+    lagrange(x - first, POINTS, out)
+    store(out + POINTS * LANES, first)
 
 
 cdef Py_ssize_t gaussian_taps(double variance, double* taps) noexcept nogil:
     """Fill a stencil that adds Gaussian noise, and return its reach. The variance is in squared nodes."""
     cdef Py_ssize_t i, q, reach = 4
-    cdef double weights[9]
+    cdef double weights[9 * LANES]
     if variance > 1.2:
         reach = <Py_ssize_t>ceil(7.0 * sqrt(variance))
         for i in range(reach + 1):
@@ -55,32 +64,51 @@ cdef Py_ssize_t gaussian_taps(double variance, double* taps) noexcept nogil:
     # Too narrow to sample: match its first nine moments.
     memset(taps, 0, 5 * sizeof(double))
     for q in range(5):
-        lagrange(4.0 + sqrt(variance) * HERMITE_NODES[q], 9, weights)
+        lagrange(splat(4.0 + sqrt(variance) * HERMITE_NODES[q]), 9, weights)
         for i in range(5):
-            taps[i] += HERMITE_WEIGHTS[q] * weights[4 + i]
+            taps[i] += HERMITE_WEIGHTS[q] * weights[(4 + i) * LANES]
     return reach
 
 
 cdef void blur_line(
-    const double* source, double* target, Py_ssize_t n, Py_ssize_t step, const double* taps, Py_ssize_t reach
+    double* line, Py_ssize_t n, Py_ssize_t step, const double* taps, Py_ssize_t reach, double* spare
 ) noexcept nogil:
-    cdef Py_ssize_t i, k
-    cdef vec left, right
+    """Blur n nodes in place, by way of a copy with zeros at both ends. n is a multiple of 4."""
+    cdef double* copy = spare + reach * LANES
+    cdef const double* at
+    cdef Py_ssize_t block, i, k
+    cdef vec sums[4]
+    memset(spare, 0, reach * LANES * sizeof(double))
+    memset(copy + n * LANES, 0, reach * LANES * sizeof(double))
     for i in range(n):
-        left, right = taps[0] * load(source + i * step), splat(0.0)
-        for k in range(min(reach, i), 0, -1):
-            left += taps[k] * load(source + (i - k) * step)
-        for k in range(min(reach, n - 1 - i), 0, -1):
-            right += taps[k] * load(source + (i + k) * step)
-        store(target + i * step, left + right)
+        store(copy + i * LANES, load(line + i * step))
+    for block in range(n // 4):
+        at = copy + 4 * block * LANES
+        for i in range(4):
+            sums[i] = taps[0] * load(at + i * LANES)
+        for k in range(1, reach + 1):
+            for i in range(4):
+                sums[i] += taps[k] * (load(at + (i - k) * LANES) + load(at + (i + k) * LANES))
+        for i in range(4):
+            store(line + (4 * block + i) * step, sums[i])
 
 
 cdef inline vec soft_ramp(vec gap, vec width) noexcept nogil:
     """max(gap, 0), smoothed by a kernel whose moments 1 to 7 vanish, so that nodes integrate it well."""
-    cdef vec z = vmin(vabs(gap) / width, splat(12.0))
+    cdef vec sharp = vmax(gap, splat(0.0))
+    cdef mask near = less(vabs(gap), 9.0 * width)
+    if not any_lane(near):
+        return sharp
+    cdef vec z = vabs(gap) / width
     cdef vec z2 = z * z
     cdef vec bump = (15.0 + z2 * (12.0 - z2)) * (0.3989422804014327 / 48.0) - z * vscaled_tail(z)
-    return vmax(gap, splat(0.0)) + width * vexp(-0.5 * z2) * bump
+    return select(near, sharp + width * vexp(-0.5 * z2) * bump, sharp)
+
+
+cdef aligned_zeros(Py_ssize_t count):
+    """A vector that straddles two cache lines costs twice as much to load."""
+    cdef double[::1] room = np.zeros(count + 8)
+    return room[-(<size_t>&room[0] // sizeof(double)) % 8:][:count]
 
 
 cdef class Grid:
@@ -91,7 +119,10 @@ cdef class Grid:
     cdef bint par, exponential, has_floor, has_cap
     cdef const double[:, ::1] loadings
     cdef const double[::1] coupons
-    cdef double[::1] mass, moved, rate, across, down, discounted, taps
+    cdef const Py_ssize_t[::1] gaps
+    cdef double[::1] masses, rate, across, down, discounted, taps, weights, spare
+    cdef double* mass
+    cdef double* moved
     cdef double width[LANES]
 
     def __init__(
@@ -112,12 +143,19 @@ cdef class Grid:
         self.loadings, self.coupons, self.par, self.exponential = loadings, coupons, par, exponential
         self.margin, self.low, self.high = margin, low, high
         self.has_floor, self.has_cap = np.isfinite(low), np.isfinite(high)
-        self.mass, self.moved, self.rate = np.zeros((3, self.rows * nodes * LANES))
+        # How many nodes at each end of a row, or of a column, lie outside the disc.
+        heights = np.arange(self.rows) - 0.5 * (self.rows - 1)
+        self.gaps = 2 * ((0.5 * nodes - np.sqrt(0.25 * nodes**2 - heights**2)) // 2).astype(np.intp)
+        cdef Py_ssize_t size = self.rows * nodes * LANES
+        self.masses, self.rate = aligned_zeros(2 * size), aligned_zeros(size)
+        self.mass, self.moved = &self.masses[0], &self.masses[size]
         self.across, self.down = np.empty((2, len(coupons) * nodes))
-        self.discounted = np.empty(2 * len(coupons) * LANES)
+        self.discounted = aligned_zeros(2 * len(coupons) * LANES)
         self.taps = np.empty(int(7 / spacing) + 8)
+        self.spare = aligned_zeros((nodes + 2 * len(self.taps)) * LANES)
+        self.weights = aligned_zeros(2 * (POINTS + 1) * LANES)
         # The first step forgets where the mass stood, so any node will do.
-        self.mass[:LANES] = 1.0
+        store(self.mass + (self.rows // 2 * nodes + nodes // 2) * LANES, splat(1.0))
 
     def advance(
         self,
@@ -139,6 +177,7 @@ cdef class Grid:
                 self.scatter(&tilts[date, 0], &moves[date, 0, 0])
                 self.blur(&noises[date, 0])
                 self.read_index(&frames[date, 0, 0], &log_forwards[date, 0, 0])
+                self.limit_index()
                 for p in range(first_payout[date], first_payout[date + 1]):
                     # A payout after a whole period shares that period's credit.
                     if payout_accruals[p] != accruals[date]:
@@ -161,53 +200,52 @@ cdef class Grid:
 
     cdef void scatter(self, const double* tilt, const double* move) noexcept nogil:
         """Discount each mass, and share it among the nodes around its image, move × (z + tilt)."""
-        cdef Py_ssize_t rows = self.rows, columns = self.columns, row, column, left, top, i, j
+        cdef Py_ssize_t rows = self.rows, columns = self.columns, row, column, k, i, j
         cdef int height = POINTS if rows > 1 else 1
-        cdef double u, w, x, y
-        cdef double along[POINTS]
-        cdef double between[POINTS]
+        cdef double w, left, top = 0.0
+        cdef double* along = &self.weights[0]
+        cdef double* between = along + (POINTS + 1) * LANES
         cdef double* target
-        cdef vec mass, share
+        cdef vec u, mass, share
+        cdef vec shares[POINTS]
         self.tilt_line(tilt[0], columns, &self.across[0])
         self.tilt_line(tilt[1], rows, &self.down[0])
-        memset(&self.moved[0], 0, rows * columns * LANES * sizeof(double))
-        between[0], top = 1.0, 0
+        memset(self.moved, 0, rows * columns * LANES * sizeof(double))
+        store(between, splat(1.0))
         for row in range(rows):
             w = row - 0.5 * (rows - 1) + tilt[1] / self.spacing
-            for column in range(columns):
-                u = column - 0.5 * (columns - 1) + tilt[0] / self.spacing
-                x = move[0] * u + move[1] * w + 0.5 * (columns - 1)
-                left = <Py_ssize_t>floor(x) - (POINTS // 2 - 1)
-                if rows > 1:
-                    y = move[2] * u + move[3] * w + 0.5 * (rows - 1)
-                    top = <Py_ssize_t>floor(y) - (POINTS // 2 - 1)
-                if left < 0 or left + POINTS > columns or top < 0 or top + height > rows:
+            for column in range(self.gaps[row], columns - self.gaps[row]):
+                k = (column - self.gaps[row]) % LANES
+                if k == 0:
+                    u = ramp() + (column - 0.5 * (columns - 1) + tilt[0] / self.spacing)
+                    stencils(move[0] * u + (move[1] * w + 0.5 * (columns - 1)), along)
+                    if rows > 1:
+                        stencils(move[2] * u + (move[3] * w + 0.5 * (rows - 1)), between)
+                left, top = along[POINTS * LANES + k], between[POINTS * LANES + k]
+                if not (0 <= left <= columns - POINTS and 0 <= top <= rows - height):
                     continue  # the grid is wide enough for the mass at its edge to be negligible
-                lagrange(x - left, POINTS, along)
-                if rows > 1:
-                    lagrange(y - top, POINTS, between)
-                mass = load(&self.mass[(row * columns + column) * LANES])
+                mass = load(self.mass + (row * columns + column) * LANES)
                 mass = mass * (self.across[column] * self.down[row])
+                for i in range(POINTS):
+                    shares[i] = mass * along[i * LANES + k]
                 for j in range(height):
-                    target = &self.moved[((top + j) * columns + left) * LANES]
-                    share = mass * between[j]
+                    target = self.moved + ((<Py_ssize_t>top + j) * columns + <Py_ssize_t>left) * LANES
+                    share = splat(between[j * LANES + k])
                     for i in range(POINTS):
-                        store(target + i * LANES, load(target + i * LANES) + share * along[i])
+                        store(target + i * LANES, load(target + i * LANES) + share * shares[i])
+        self.mass, self.moved = self.moved, self.mass
 
     cdef void blur(self, const double* noise) noexcept nogil:
-        """Add independent noise along each axis, from `moved` to `mass`."""
-        cdef Py_ssize_t rows = self.rows, columns = self.columns, i, start, reach
+        """Add independent noise along each axis."""
+        cdef Py_ssize_t n = self.columns, axis, i, reach, along, apart
+        cdef double* line
         cdef double* taps = &self.taps[0]
-        cdef double* source = &self.moved[0]
-        if rows > 1:
-            reach = gaussian_taps(noise[1] / self.spacing**2, taps)
-            for i in range(columns):
-                blur_line(source + i * LANES, &self.rate[i * LANES], rows, columns * LANES, taps, reach)
-            source = &self.rate[0]
-        reach = gaussian_taps(noise[0] / self.spacing**2, taps)
-        for i in range(rows):
-            start = i * columns * LANES
-            blur_line(source + start, &self.mass[start], columns, LANES, taps, reach)
+        for axis in range(2 if self.rows > 1 else 1):
+            reach = gaussian_taps(noise[axis] / self.spacing**2, taps)
+            along, apart = (n * LANES if axis else LANES), (LANES if axis else n * LANES)
+            for i in range(self.rows):
+                line = self.mass + i * apart + self.gaps[i] * along
+                blur_line(line, n - 2 * self.gaps[i], along, taps, reach, &self.spare[0])
 
     cdef void read_index(self, const double* frame, const double* log_forwards) noexcept nogil:
         """Fill `rate` with the index plus margin, and `width` with its change from node to node."""
@@ -225,7 +263,7 @@ cdef class Grid:
             if self.par:
                 self.read_par_row(row)
                 continue
-            for column in range(columns):
+            for column in range(self.gaps[row], columns - self.gaps[row]):
                 shift = self.spacing * (u * (column - 0.5 * (columns - 1)) + w * (row - 0.5 * (rows - 1)))
                 spot = (shift + 0.5 * (u * u + w * w) - load(log_forwards)) / splat(self.coupons[0])
                 store(&self.rate[(row * columns + column) * LANES], self.margin + spot)
@@ -236,7 +274,7 @@ cdef class Grid:
 
     cdef inline void read_par_row(self, Py_ssize_t row) noexcept nogil:
         """A bond's price is a row's factor times a column's, so annuities need no exponentials."""
-        cdef Py_ssize_t columns = self.columns, dates = self.coupons.shape[0], block, i, j
+        cdef Py_ssize_t columns = self.columns, dates = self.coupons.shape[0], block, start, i, j
         cdef double* priced = &self.discounted[dates * LANES]
         cdef double* across
         cdef vec annuities[4]
@@ -244,57 +282,77 @@ cdef class Grid:
         for j in range(dates):
             store(priced + j * LANES, load(&self.discounted[j * LANES]) * self.down[j * self.rows + row])
         cdef vec principal = load(priced + (dates - 1) * LANES) / splat(self.coupons[dates - 1])
-        for block in range(columns // 4):
+        for block in range((columns - 2 * self.gaps[row]) // 4):
+            start = self.gaps[row] + 4 * block
             for i in range(4):
                 annuities[i] = splat(0.0)
             for j in range(dates):
-                coupon, across = load(priced + j * LANES), &self.across[j * columns + 4 * block]
+                coupon, across = load(priced + j * LANES), &self.across[j * columns + start]
                 for i in range(4):
                     annuities[i] += coupon * across[i]
-            across = &self.across[(dates - 1) * columns + 4 * block]
+            across = &self.across[(dates - 1) * columns + start]
             for i in range(4):
                 store(
-                    &self.rate[(row * columns + 4 * block + i) * LANES],
+                    &self.rate[(row * columns + start + i) * LANES],
                     self.margin + (1.0 - principal * across[i]) / annuities[i],
                 )
 
-    cdef inline vec growth(self, vec rate, double accrual, double least, double most) noexcept nogil:
-        """A period's growth at a rate. `least` and `most` are the growth at the floor and at the cap."""
-        cdef vec interest = accrual * rate
-        cdef vec free = vexp(interest) if self.exponential else 1.0 + interest
-        cdef vec limited = free, width = accrual * load(self.width)
+    cdef inline vec limited(
+        self, vec x, double least, double most, vec below, vec above
+    ) noexcept nogil:
+        """x after the floor and the cap, whose corners are smoothed over the widths `below` and `above`."""
+        cdef vec result = x
         if self.has_floor:
-            limited += soft_ramp(least - free, width * (least if self.exponential else 1.0))
+            result += soft_ramp(least - x, below)
         if self.has_cap:
-            limited -= soft_ramp(free - most, width * (most if self.exponential else 1.0))
-        return limited
+            result -= soft_ramp(x - most, above)
+        return result
 
-    cdef inline double growth_at(self, double rate, double accrual) noexcept nogil:
-        return exp(rate * accrual) if self.exponential else 1.0 + rate * accrual
+    cdef void limit_index(self) noexcept nogil:
+        """Simple interest is linear in the rate, so its limits can be applied once for every accrual."""
+        if self.exponential or not (self.has_floor or self.has_cap):
+            return
+        cdef Py_ssize_t row, column
+        cdef vec width = load(self.width)
+        cdef double* rate
+        for row in range(self.rows):
+            for column in range(self.gaps[row], self.columns - self.gaps[row]):
+                rate = &self.rate[(row * self.columns + column) * LANES]
+                store(rate, self.limited(load(rate), self.low, self.high, width, width))
+
+    cdef inline vec growth(self, Py_ssize_t node, double accrual, double least, double most) noexcept nogil:
+        """A period's growth at a node. Compounded, it is `least` at the floor and `most` at the cap."""
+        cdef vec interest = accrual * load(&self.rate[node * LANES])
+        if not self.exponential:
+            return 1.0 + interest
+        cdef vec width = accrual * load(self.width)
+        return self.limited(vexp(interest), least, most, width * least, width * most)
 
     cdef void credit(self, double accrual) noexcept nogil:
         if accrual == 0.0:
             return
-        cdef double least = self.growth_at(self.low, accrual), most = self.growth_at(self.high, accrual)
-        cdef double* mass = &self.mass[0]
-        cdef Py_ssize_t node
-        cdef vec growth
-        for node in range(self.rows * self.columns):
-            growth = self.growth(load(&self.rate[node * LANES]), accrual, least, most)
-            store(mass + node * LANES, load(mass + node * LANES) * growth)
+        cdef double least = exp(self.low * accrual), most = exp(self.high * accrual)
+        cdef Py_ssize_t row, node
+        cdef double* mass
+        for row in range(self.rows):
+            for node in range(row * self.columns + self.gaps[row], (row + 1) * self.columns - self.gaps[row]):
+                mass = self.mass + node * LANES
+                store(mass, load(mass) * self.growth(node, accrual, least, most))
 
     cdef void expect(self, const double* tilt, double accrual, double* out) noexcept nogil:
         """The total mass after one more period of `accrual`, discounted by `tilt`."""
-        cdef double least = self.growth_at(self.low, accrual), most = self.growth_at(self.high, accrual)
+        cdef double least = exp(self.low * accrual), most = exp(self.high * accrual)
         cdef Py_ssize_t row, column, node
-        cdef vec total = splat(0.0), mass
+        cdef vec total = splat(0.0), line, mass
         self.tilt_line(tilt[0], self.columns, &self.across[0])
         self.tilt_line(tilt[1], self.rows, &self.down[0])
         for row in range(self.rows):
-            for column in range(self.columns):
+            line = splat(0.0)
+            for column in range(self.gaps[row], self.columns - self.gaps[row]):
                 node = row * self.columns + column
-                mass = load(&self.mass[node * LANES]) * (self.across[column] * self.down[row])
+                mass = load(self.mass + node * LANES)
                 if accrual != 0.0:
-                    mass *= self.growth(load(&self.rate[node * LANES]), accrual, least, most)
-                total += mass
+                    mass *= self.growth(node, accrual, least, most)
+                line += mass * self.across[column]
+            total += line * self.down[row]
         store(out, total)

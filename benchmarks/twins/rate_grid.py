@@ -19,15 +19,19 @@ def stencil(x, size):
     return list(enumerate(lagrange(x - left, 8), left)) if 0 <= left <= size - 8 else []
 
 
-def blur(line, variance):
+def blur(lines, variance, gaps):
+    """Add noise along the part of each line that lies in the disc."""
     if variance > 1.2:
         reach = ceil(7 * sqrt(variance))
         taps = [exp(-0.5 * k * k / variance) / sqrt(2 * pi * variance) for k in range(-reach, reach + 1)]
     else:
         reach, rules = 4, [(lagrange(4 + sqrt(variance) * z, 9), weight) for z, weight in HERMITE]
         taps = [sum(weight * rule[k] for rule, weight in rules) for k in range(9)]
-    padded = [0.0] * reach + list(line) + [0.0] * reach
-    return [sum(t * m for t, m in zip(taps, padded[i:], strict=False)) for i in range(len(line))]
+    for line, gap in zip(map(list, lines), gaps, strict=True):
+        padded = [0.0] * reach + line[gap : len(line) - gap] + [0.0] * reach
+        for i in range(len(line) - 2 * gap):
+            line[gap + i] = sum(t * m for t, m in zip(taps, padded[i:], strict=False))
+        yield line
 
 
 def soft_ramp(gap, width):
@@ -45,8 +49,13 @@ def expected_on_grid(lattice, spacing, loadings, coupons, log_forwards, margin=0
     columns = lattice.nodes(spacing)
     rows = columns if lattice.factors == 2 else 1
     us, ws = ([(i - (n - 1) / 2) * spacing for i in range(n)] for n in (columns, rows))
-    nodes = [(u, w) for w in ws for u in us]
-    mass, expected = [1.0] + [0.0] * (len(nodes) - 1), []
+    gaps = [2 * floor((columns / 2 - sqrt(columns**2 / 4 - (w / spacing) ** 2)) / 2) for w in ws]
+    disc = [(row, column) for row, gap in enumerate(gaps) for column in range(gap, columns - gap)]
+    nodes = [(us[column], ws[row]) for row, column in disc]
+    centre, beside, above = (
+        disc.index((rows // 2 - up, columns // 2 - left)) for up, left in ((0, 0), (0, 1), (rows > 1, 0))
+    )
+    mass, expected = [float(node == centre) for node in range(len(nodes))], []
     for date, accrual in enumerate(lattice.accruals.tolist()):
         tilt, move, noise = (x[date].tolist() for x in (lattice.tilts, lattice.moves, lattice.noises))
         moved = [[0.0] * columns for _ in ws]
@@ -56,11 +65,10 @@ def expected_on_grid(lattice, spacing, loadings, coupons, log_forwards, margin=0
             for row, down in stencil(y + (rows - 1) / 2, rows):
                 for column, along in across:
                     moved[row][column] += discounted * down * along
+        moved = list(blur(moved, noise[0] / spacing**2, gaps))
         if rows > 1:
-            moved = zip(
-                *(blur(line, noise[1] / spacing**2) for line in zip(*moved, strict=True)), strict=True
-            )
-        mass = [m for line in moved for m in blur(line, noise[0] / spacing**2)]
+            moved = list(zip(*blur(zip(*moved, strict=True), noise[1] / spacing**2, gaps), strict=True))
+        mass = [moved[row][column] for row, column in disc]
 
         bonds = list(
             zip(map(exp, log_forwards[date]), (loadings @ lattice.frames[date]).tolist(), strict=True)
@@ -70,9 +78,7 @@ def expected_on_grid(lattice, spacing, loadings, coupons, log_forwards, margin=0
             prices = [forward * tilted(slopes, u, w) for forward, slopes in bonds]
             rates.append(margin + (1 - prices[-1]) / sum(c * p for c, p in zip(coupons, prices, strict=True)))
         if low > -inf:
-            centre = rows // 2 * columns + columns // 2
-            above = centre - columns * (rows > 1)
-            width = 0.9 * hypot(rates[centre] - rates[centre - 1], rates[centre] - rates[above])
+            width = 0.9 * hypot(rates[centre] - rates[beside], rates[centre] - rates[above])
             rates = [rate + soft_ramp(low - rate, width) for rate in rates]
 
         for p in range(lattice.first_payout[date], lattice.first_payout[date + 1]):

@@ -78,7 +78,8 @@ def _by_period(
     """Ask the grid for a few horizons in each period, through which the expected account is a polynomial."""
     widths = np.diff(periods)
     period = np.clip(periods.searchsorted(nodes) - 1, 0, len(widths) - 1)
-    for degree in _DEGREES:
+    # A two-factor grid costs far more than its payouts do, so a second pass is worth avoiding.
+    for degree in _DEGREES[model.factors - 1 :]:
         points = chebyshev.chebpts2(degree + 1)
         horizons = np.append(0, periods[1:, None] + widths[:, None] * (points[1:] - 1) / 2)
         expected = expected_accounts(claim, model, horizons, curves, 0.8 * tol)

@@ -1,8 +1,8 @@
 """Expected accounts on a grid, for par yields, floors and caps. One forward pass serves every horizon.
 
 At each fixing date t, write the factors, less their mean under the t-forward measure, as F z for a
-standard normal z. The grid covers z evenly, and a node's mass is its probability times the account's mean
-there. With b = F' B(s), a step of s years
+standard normal z. The grid covers a disc of z evenly, and a node's mass is its probability times the
+account's mean there. With b = F' B(s), a step of s years
 
 1. discounts the mass by exp(-b·z - |b|² / 2), which changes to the next forward measure;
 2. moves it to the mean of the next z, sharing it among nodes so that moments up to the seventh are kept;
