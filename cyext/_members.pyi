@@ -21,6 +21,16 @@ def pay_leavers(
     retiring: NDArray[np.float64],
     leaving: NDArray[np.float64],
 ) -> None: ...
+def blend_birthdays(
+    balances: NDArray[np.float64],
+    whole_years: NDArray[np.intp],
+    pasts: NDArray[np.float64],
+    cohorts: NDArray[np.intp],
+    table: NDArray[np.float64],
+    results: NDArray[np.float64],
+    retiring: NDArray[np.float64],
+    weights: NDArray[np.float64],
+) -> None: ...
 def pay_retirees(
     balances: NDArray[np.float64],
     horizons: NDArray[np.float64],

@@ -154,6 +154,35 @@ def pay_leavers(
             leaving[k], total = total - retired[k] - last, last
 
 
+def blend_birthdays(
+    const double[::1] balances,
+    const Py_ssize_t[::1] whole_years,
+    const double[::1] pasts,
+    const Py_ssize_t[::1] cohorts,
+    const double[:, :, :, ::1] table,
+    double[:, ::1] results,
+    double[::1] retiring,
+    double[:, :, ::1] weights,
+):
+    """Set `results` and `retiring` as `pay_leavers` does, by blending two entries of `table`.
+
+    `table[cohort, whole years, birthday]` holds the three figures for those alive at the last birthday, and
+    for the share of them alive at the next. `weights` gathers the balances that each entry stands for.
+    """
+    cdef Py_ssize_t i, c, years
+    cdef double last, following
+    with nogil:
+        for i in range(balances.shape[0]):
+            c, years = cohorts[i], whole_years[i]
+            last = 1.0 / (1.0 - pasts[i] + pasts[i] * table[c, 0, 1, 2])
+            following, last = pasts[i] * last, (1.0 - pasts[i]) * last
+            results[0, i] = last * table[c, years, 0, 0] + following * table[c, years, 1, 0]
+            results[1, i] = last * table[c, years, 0, 1] + following * table[c, years, 1, 1]
+            retiring[i] = last * table[c, years, 0, 2] + following * table[c, years, 1, 2]
+            weights[c, years, 0] += last * balances[i]
+            weights[c, years, 1] += following * balances[i]
+
+
 def pay_retirees(
     const double[::1] balances,
     const double[::1] horizons,

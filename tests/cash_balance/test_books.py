@@ -3,6 +3,7 @@
 import pickle
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from unittest.mock import Mock
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ import pytest
 
 import hedgerow as hr
 from benchmarks.twins import members as twin
+from hedgerow.cyext import _members as kernel
 from hedgerow.valuation._members import Members
 from tests.cash_balance.markets import CURVE, G2, HULL_WHITE, QUOTED, TENORS, YIELDS
 
@@ -104,14 +106,32 @@ def test_every_kind_of_exit_matches_its_survival_function(exits):
     assert book.members["value"].tolist() == pytest.approx([v.value for v in alone], rel=1e-9)
 
 
-def test_the_kernel_matches_its_twin():
-    members, crediting = random_members(200), hr.Crediting.fixed(0.05, "continuous")
+@pytest.mark.parametrize("count", [200, 12_000], ids=["summed by member", "blended from birthdays"])
+def test_the_kernel_matches_its_twin(count):
+    members, crediting = random_members(count), hr.Crediting.fixed(0.05, "continuous")
+    book = hr.value_book(members, crediting, G2, TABLE)
     expected = twin.value_members(
-        members["balance"], members["age"], 65, QX, lambda t: np.exp(0.05 * t) * CURVE.discount(t)
+        members["balance"][:200], members["age"][:200], 65, QX, lambda t: np.exp(0.05 * t) * CURVE.discount(t)
     )
-    assert hr.value_book(members, crediting, G2, TABLE).members["value"].tolist() == pytest.approx(
-        expected, rel=1e-9
-    )
+    assert book.members["value"][:200].tolist() == pytest.approx(expected, rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    "exits",
+    [TABLE, hr.LifeTable([*QX[:50], 1]), hr.TablesBySex(female=hr.LifeTable(QX / 2), male=TABLE)],
+    ids=str,
+)
+def test_blending_birthdays_gives_what_the_sums_over_years_give(exits, monkeypatch):
+    members = random_members(20_000).assign(sex=["F", "M"] * 10_000, retirement_age=[65, 60.5, 20, 70] * 5000)
+    members["age"] = np.minimum(members["age"], 50.999)
+    members.loc[:99, "age"] = members["age"].round()[:100].clip(upper=50)
+    parts = [members[start : start + 1000] for start in range(0, len(members), 1000)]
+    blend = Mock(wraps=kernel.blend_birthdays)
+    monkeypatch.setattr(kernel, "blend_birthdays", blend)
+    whole, summed = (hr.value_book(given, spot(), HULL_WHITE, exits) for given in (members, parts))
+    assert blend.call_count == 1
+    pd.testing.assert_frame_equal(whole.members, summed.members, rtol=1e-11, atol=1e-12)
+    pd.testing.assert_frame_equal(whole.payouts, summed.payouts, rtol=1e-10, atol=1e-14 * whole.total)
 
 
 def test_payouts_by_year_on_a_case_worked_by_formula():

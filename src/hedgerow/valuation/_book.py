@@ -3,7 +3,6 @@
 import math
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from functools import cache, partial
 
 import numpy as np
@@ -11,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from hedgerow import _checks
-from hedgerow._checks import Floats, Ints
+from hedgerow._checks import Floats
 from hedgerow._errors import InputError
 from hedgerow._threads import Executor, map_tasks
 from hedgerow.claims._cash_balance import LONGEST_HORIZON, CashBalance, Crediting
@@ -70,6 +69,8 @@ def value_book(
     account = CashBalance(
         0, crediting, elapsed=elapsed, current_rate=current_rate, past_index=past_index, **amounts
     )
+    if write_members is not None and not callable(write_members):
+        raise InputError(f"write_members must be a function that takes a frame, not {write_members!r}")
     retirement_age = _checks.number("retirement_age", retirement_age, above=0, at_most=LONGEST_HORIZON)
     exits, tenors, tol = (
         None if exits is None else checked_exits(exits),
@@ -86,8 +87,7 @@ def value_book(
 
     def chunks() -> Iterator[tuple[Members, Lookup]]:
         for frame in _frames(members):
-            checked = Members.of(frame, retirement_age)
-            waiting.append(part := _Partition(frame, checked, *checked.pooled(), []))
+            waiting.append(part := _Partition(frame, Members.of(frame, retirement_age)))
             lookup = table_for(part.years).lookup
             for start in range(0, len(part.pooled.age), _CHUNK):
                 yield part.pooled[start : start + _CHUNK], lookup
@@ -96,7 +96,7 @@ def value_book(
     dues, years, count, due_now, balance = Dues(np.zeros(0), np.zeros((0, 3))), 0, 0, 0, 0.0
     for results, more in map_tasks(task, chunks(), executor=executor, task="Valuing members"):
         dues += more
-        waiting[0].results.append(results)
+        waiting[0].record(*results)
         if waiting[0].finished:
             part = waiting.popleft()
             years, count = max(years, part.years), count + len(part.frame)
@@ -111,28 +111,27 @@ def value_book(
     return path_book.add_to_totals(book) if path_book else book
 
 
-@dataclass
 class _Partition:
     """A frame of members, those that stand for its `sets` of alike members, and their results so far."""
 
-    frame: pd.DataFrame
-    members: Members
-    pooled: Members
-    sets: Ints | None
-    results: list[Floats]
+    def __init__(self, frame: pd.DataFrame, members: Members) -> None:
+        self.frame, self.members = frame, members
+        self.pooled, self.sets = members.pooled()
+        # Rounded up, so that the partitions of a file mostly share one table.
+        self.years = 5 * max(math.ceil(self.pooled.horizon.max() / 5), 1)
+        self.factors, self.durations = np.empty((2, len(self.pooled.age)))
+        self.done = 0
 
-    @property
-    def years(self) -> int:
-        """Rounded up, so that the partitions of a file mostly share one table."""
-        return 5 * max(math.ceil(self.pooled.horizon.max() / 5), 1)
+    def record(self, factors: Floats, falls: Floats) -> None:
+        chunk = slice(self.done, self.done + len(factors))
+        self.factors[chunk], self.durations[chunk], self.done = factors, falls / factors, chunk.stop
 
     @property
     def finished(self) -> bool:
-        return len(self.results) * _CHUNK >= len(self.pooled.age)
+        return self.done == len(self.factors)
 
     def valued(self) -> pd.DataFrame:
-        factors, falls = np.concatenate(self.results, axis=1)
-        durations = falls / factors
+        factors, durations = self.factors, self.durations
         if self.sets is not None:
             factors, durations = factors.take(self.sets), durations.take(self.sets)
         columns = {

@@ -16,6 +16,8 @@ from hedgerow.mortality._exits import Exits, Sexes, sex_codes
 from hedgerow.valuation._factor_table import CELLS_PER_YEAR, Lookup
 
 _SAMPLE = 20_000
+# So that no total overflows.
+_LARGEST_BALANCE = 1e280
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,7 @@ class Members:
                 "read_members gives columns the right names"
             )
 
-        def column(name: str, most: float | None = LONGEST_HORIZON) -> Floats:
+        def column(name: str, most: float = LONGEST_HORIZON) -> Floats:
             return _checks.array(name, frame[name], ndim=1, at_least=0, at_most=most)
 
         age = column("age")
@@ -44,7 +46,7 @@ class Members:
         horizon = retirement - age
         horizon[horizon < SAME_DATE] = 0
         return cls(
-            column("balance", None),
+            column("balance", _LARGEST_BALANCE),
             age,
             horizon,
             _sexes(frame["sex"]) if "sex" in frame else None,
@@ -54,8 +56,8 @@ class Members:
     @property
     def whole_years(self) -> Ints:
         """How many year-ends come before retirement."""
-        years: Ints = np.maximum(np.ceil(self.horizon - SAME_DATE) - 1, 0).astype(np.intp)
-        return years
+        # Truncation takes a horizon of 0 to 0, and one of whole years to a year less.
+        return (self.horizon - SAME_DATE).astype(np.intp)
 
     def pooled(self) -> tuple["Members", Ints | None]:
         """One member for each set who differ only in balance, holding their sum, and each member's set.
@@ -106,10 +108,13 @@ def value_members(members: Members, exits: Exits | None, lookup: Lookup) -> tupl
     if exits is not None:
         whole_years, pasts = members.whole_years, members.age - np.floor(members.age)
         tables = _decrement_tables(members, exits, whole_years, years + 1 + kernel.PADDING)
-        at_year_ends = np.hstack([lookup.at_year_ends, np.zeros((2, kernel.PADDING + 1))])
-        kernel.pay_leavers(
-            members.balance, whole_years, pasts, tables, at_year_ends, results, retiring, leaving
-        )
+        rules, cohorts, rates, _ = tables
+        each = (members.balance, whole_years, pasts)
+        if rules.tolist() == [kernel.FRACTIONAL["uniform"]] and rates.size < count:
+            leaving = _pay_by_birthdays(each, cohorts[0], rates, lookup.at_year_ends, results, retiring)
+        else:
+            at_year_ends = np.hstack([lookup.at_year_ends, np.zeros((2, kernel.PADDING + 1))])
+            kernel.pay_leavers(*each, tables, at_year_ends, results, retiring, leaving)
     by_panel = np.zeros((len(lookup.edges) - 1, 3))
     panels = (lookup.edges, lookup.first_panels, CELLS_PER_YEAR, lookup.at_nodes)
     kernel.pay_retirees(members.balance, members.horizon, retiring, *panels, results, by_panel)
@@ -129,6 +134,35 @@ def chances_of_staying(members: Members, exits: Exits | None) -> Floats:
 
 def checked_exits(exits: object) -> Exits:
     return _checks.instance("exits", exits, Exits, "a life table, such as read_life_table gives")  # type: ignore[type-abstract]
+
+
+def _pay_by_birthdays(
+    each: tuple[Floats, Ints, Floats],
+    cohorts: Ints,
+    rates: Floats,
+    at_year_ends: Floats,
+    results: Floats,
+    retiring: Floats,
+) -> Floats:
+    """The work of `kernel.pay_leavers` with no sum over each member's years. Gives the balances that leave.
+
+    With one cause of exit, uniform within each year of age, the number still there is linear in the age.
+    So a member is a blend of two whose birthday is today, and their sums serve a whole cohort.
+    """
+    years = at_year_ends.shape[1] - 1
+    staying = np.ones((len(rates), years + 2))
+    np.cumprod(1 - rates[:, : years + 1], axis=1, out=staying[:, 1:])
+    leavers = staying[:, :-1] * rates[:, : years + 1]
+    leavers = np.stack([leavers[:, :-1], leavers[:, 1:]], axis=-1)
+    table = np.zeros((len(rates), years + 1, 2, 3))
+    for row, payouts in enumerate(at_year_ends):
+        np.cumsum(leavers * payouts[1:, None], axis=1, out=table[:, 1:, :, row])
+    table[:, :, 0, 2], table[:, :, 1, 2] = staying[:, :-1], staying[:, 1:]
+    weights = np.zeros(table.shape[:3])
+    kernel.blend_birthdays(*each, cohorts, table, results, retiring, weights)
+    exposed = np.cumsum(weights[:, :0:-1], axis=1)[:, ::-1]
+    leaving: Floats = np.einsum("ckb,ckb->k", exposed, leavers)
+    return leaving
 
 
 def _decrement_tables(
