@@ -2,46 +2,57 @@
 
 import numpy as np
 
-from libc.math cimport fabs, floor, fma, isnan, log10
+from libc.math cimport fabs, fma, isnan
 from libc.stdio cimport snprintf
-from libc.string cimport memchr, memcpy
+from libc.string cimport memchr, memcpy, memset
 
 cdef enum:
     DIGITS = 15
-    WIDEST_NUMBER = 32
+    WIDEST_NUMBER = 40
 
 cdef double[23] POWERS = [10.0**n for n in range(23)]
+cdef char[40000] QUADS  # 0000 to 9999
+cdef int quad
+for quad in range(10_000):
+    QUADS[4 * quad], QUADS[4 * quad + 1] = c"0" + quad // 1000, c"0" + quad // 100 % 10
+    QUADS[4 * quad + 2], QUADS[4 * quad + 3] = c"0" + quad // 10 % 10, c"0" + quad % 10
 
 
 cdef char* put_number(char* out, double x) noexcept nogil:
-    """As the format %.15g, except that NaN is blank."""
-    cdef char digits[DIGITS]
-    cdef int i, before, count = DIGITS
+    """As the format %.15g, except that NaN is blank. Bytes past the number's end may be overwritten."""
+    cdef char padded[3 * (DIGITS + 1)]
+    cdef char* digits = padded + 5
+    cdef int i, before = -3, count = DIGITS
     cdef double size = fabs(x), scaled, rest
-    cdef long long whole
+    cdef unsigned long long whole
     if isnan(x):
         return out
     if not 1e-4 <= size < 1e14:
         return out + snprintf(out, WIDEST_NUMBER, "%.15g", x)
-    before = <int>floor(log10(size)) + 1
+    while size * POWERS[DIGITS - before] >= 1e15:
+        before += 1
     scaled = size * POWERS[DIGITS - before]
     whole = <long long>scaled
-    rest = scaled - whole
+    rest = scaled - <long long>whole
     # Near a power of ten the count of digits is in doubt, and at a half the product's own rounding decides.
     if not 1e14 < scaled < 1e15 - 1 or (rest == 0.5 and fma(size, POWERS[DIGITS - before], -scaled) == 0.0):
         return out + snprintf(out, WIDEST_NUMBER, "%.15g", x)
-    whole += rest > 0.5 or (rest == 0.5 and fma(size, POWERS[DIGITS - before], -scaled) > 0.0)
-    for i in range(DIGITS - 1, -1, -1):
-        digits[i], whole = c"0" + whole % 10, whole // 10
+    whole += (rest > 0.5) | (rest == 0.5 and fma(size, POWERS[DIGITS - before], -scaled) > 0.0)
+    memset(padded, c"0", sizeof(padded))
+    for i in range(4, 0, -1):
+        memcpy(padded + 4 * i, QUADS + 4 * (whole % 10_000), 4)
+        whole //= 10_000
     while count > before and digits[count - 1] == c"0":
         count -= 1
     if x < 0.0:
         out = put(out, c"-")
-    for i in range(min(before - 1, 0), count):
-        if i == before:
-            out = put(out, c".")
-        out = put(out, digits[i] if i >= 0 else c"0")
-    return out
+    # Copies of a fixed size are single instructions.
+    memcpy(out, digits + min(before - 1, 0), DIGITS + 1)
+    out += max(before, 1)
+    if count == before:
+        return out
+    memcpy(put(out, c"."), digits + before, DIGITS + 5)
+    return out + 1 + count - before
 
 
 cdef char* put_text(char* out, const char* text, Py_ssize_t length) noexcept nogil:

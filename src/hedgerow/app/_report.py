@@ -47,7 +47,7 @@ def report(results: Results) -> str:
 def picture(chart: Chart, currency: str, kind: str) -> bytes:
     """The chart as a file of this kind, with money in the plan's currency."""
     with matplotlib.rc_context(_STYLE):  # type: ignore[arg-type]
-        figure = Figure((5.2, 3.5), dpi=150, layout="none")
+        figure = Figure((5.2, 3.5), dpi=150)
         chart.draw(ax := figure.subplots())
         ax.set_title("")
         for axis in (ax.xaxis, ax.yaxis):
