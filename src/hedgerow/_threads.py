@@ -10,9 +10,8 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sized
 from concurrent.futures import ThreadPoolExecutor
 from copy import deepcopy
-from functools import partial
-from itertools import islice
-from typing import Any, Protocol, TypeVar
+from itertools import chain, islice
+from typing import Any, Generic, Protocol, TypeVar
 
 from hedgerow import _checks
 from hedgerow._errors import InputError
@@ -94,8 +93,10 @@ def map_tasks(
     if executor is not None:
         if not callable(getattr(executor, "submit", None)):
             raise InputError(f"executor must have a submit method, as a Dask Client has; got {executor!r}")
-        batches = _in_order(executor, partial(_each, function), _batches(items, together), _EXECUTOR_BACKLOG)
-        results: Iterator[R] = (result for batch in batches for result in batch)
+        batches = (_Batch(function, batch) for batch in _batches(items, together))
+        results: Iterator[R] = chain.from_iterable(
+            _in_order(executor, _Batch.run, batches, _EXECUTOR_BACKLOG)
+        )
     elif total == 1 or getattr(_pool.local, "inside", False) or (threads := get_threads()) == 1:
         # A pool thread that waited on the pool could deadlock it.
         results = map(function, items)
@@ -116,10 +117,16 @@ def _batches(items: Iterable[T], size: int) -> Iterator[list[T]]:
         yield batch
 
 
-def _each(function: Callable[[T], R], items: list[T]) -> list[R]:
-    # Dask leaves arrays at any address within its messages, and kernels need them aligned.
-    function, items = deepcopy((function, items))
-    return list(map(function, items))
+class _Batch(Generic[T, R]):
+    def __init__(self, function: Callable[[T], R], items: list[T]) -> None:
+        self.function, self.items = function, items
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Dask leaves arrays at any address within its messages, and kernels need them aligned.
+        vars(self).update(deepcopy(state))
+
+    def run(self) -> list[R]:
+        return list(map(self.function, self.items))
 
 
 def _in_order(

@@ -9,11 +9,14 @@ import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from operator import attrgetter
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import hedgerow as hr
+from hedgerow._threads import map_tasks
 from hedgerow.cyext import INSTRUCTION_SET, _cpu
 from tests.cash_balance.markets import G2
 from tests.embedding import jobs
@@ -111,3 +114,15 @@ def test_progress_reaches_a_listener():
     with hr.on_progress(lambda *report: heard.append(report)):
         jobs.book()
     assert heard[-1] == ("Valuing members", 5, 5)
+
+
+def test_arrays_that_travel_at_odd_addresses_arrive_aligned():
+    class OddTransport(ThreadPoolExecutor):
+        def submit(self, function, batch):
+            buffers = []
+            message = pickle.dumps(batch, 5, buffer_callback=buffers.append)
+            shifted = [memoryview(bytearray(b"?" + buffer.raw()))[1:] for buffer in buffers]
+            return super().submit(function, pickle.loads(message, buffers=shifted))
+
+    with OddTransport(1) as executor:
+        assert list(map_tasks(attrgetter("flags.aligned"), [np.ones(100)], executor=executor)) == [True]
