@@ -24,9 +24,11 @@ from hedgerow.valuation._lognormal import spot_loadings
 
 # The fit spans this many standard deviations either way, which one scenario in 10¹¹ leaves.
 _REACH = 7.0
-_FIRST_DEGREE = 8
+# By axis. Along the second, which leaves the index alone, the log of the value is nearly straight.
+_FIRST_DEGREES = (8, 4)
 _MOST_STATES = 2500
-_STATES_PER_TASK = 27
+# A whole number of the vectors in which a grid carries its curves.
+_STATES_PER_TASK = 24
 # Up to this many payout dates are valued one by one, and more through a table.
 _FEW_DATES = 50
 
@@ -74,7 +76,7 @@ class Surface:
         axes = _REACH * _axes(accounts.account.crediting, model, time)
         task = partial(accounts.values, model.at(time), max(tol / 10, 1e-9))
         known: dict[tuple[float, ...], float] = {}
-        degrees, valuation_error = np.full(model.factors, _FIRST_DEGREE), 0.0
+        degrees, valuation_error = np.array(_FIRST_DEGREES[: model.factors]), 0.0
         while np.prod(degrees + 1) <= _MOST_STATES:
             # Shares of a half turn, which are exact in binary, so that a finer grid finds its old points.
             turns = [np.arange(degree + 1) / degree for degree in degrees]
