@@ -14,6 +14,7 @@ from hedgerow import _checks
 from hedgerow._checks import Floats, Ints
 from hedgerow._errors import InputError
 from hedgerow._results import Result, axes, describe, money
+from hedgerow.market._paths import MOST_STORED
 from hedgerow.optim._surplus import _portfolio
 from hedgerow.optim._surplus._constraints import ByAsset, Constraints, add_constraints, gathered
 from hedgerow.optim._surplus._labels import by_asset
@@ -108,10 +109,11 @@ class _Outcomes(NamedTuple):
         kept = self.probabilities[rows]
         return _Outcomes(self.payoffs[rows], self.claim[rows], kept / kept.sum())
 
-    def figures(self, positions: Floats, risk: Shortfall) -> pd.Series:
+    def figures(self, positions: Floats, risk: Shortfall, scale: float) -> pd.Series:
+        """A loss that is tiny beside `scale` is the solver's rounding, and no failure."""
         paid = self.payoffs @ positions
         loss = self.claim - paid
-        failure = self.probabilities @ (loss > 1e-8 * abs(self.claim).mean())
+        failure = self.probabilities @ (loss > 1e-8 * scale)
         shortfall = risk._value(loss, self.probabilities)
         return pd.Series({"shortfall": shortfall, "failure_probability": failure, "least_payoff": paid.min()})
 
@@ -137,6 +139,7 @@ def limited_hedge(
     `bounds` and `constraints` are on the positions; they and `holdout` are as in `minimize_cvar`.
     """
     risk, budget = Shortfall(power=power), _checks.number("budget", budget)
+    _checks.choice("solvent", solvent, (True, False))
     outcomes, assets, prices = _checked(payoffs, claim, prices, probabilities)
     tests = None
     if isinstance(holdout, ScenarioSet):
@@ -167,21 +170,22 @@ def limited_hedge(
     watched = np.arange(len(losses) if solvent and losses.few else 0)
     if solvent and not losses.few:
         watched = np.union1d(matrix.argmin(axis=0), matrix.argmax(axis=0))
-    best = least(losses, risk, region := region_with(watched))
-    while solvent:
-        paid = losses.base - losses.at(best.x)
+    region = region_with(watched)
+
+    def watch_failures(x: Floats) -> Region | None:
+        nonlocal watched, region
+        paid = losses.base - losses.at(x)
         paid[watched] = 0
         if not len(failing := np.flatnonzero(paid < -1e-10)):
-            break
+            return None
         watched = np.union1d(watched, failing[np.argsort(paid[failing])[: losses.margin]])
-        best = least(losses, risk, region := region_with(watched), best.x)
+        region = region_with(watched)
+        return region
 
-    def per_size(size: float) -> float:
-        return float(risk.power * scale * (scale * size) ** (risk.power - 1))
-
-    table = region.report(best.x, best.duals * per_size(best.size))
+    best = least(losses, risk, region, tighten=watch_failures if solvent else None)
+    table = region.report(best.x, best.duals * risk._rise(best.size, scale))
     positions = units * best.x[: len(units)] + 0.0
-    inside = outcomes.figures(positions, risk)
+    inside = outcomes.figures(positions, risk, scale)
     if solvent:
         each = table.iloc[1 : 1 + len(watched)]
         row = [inside["least_payoff"], ">=", 0.0, each["binding"].any(), each["shadow_price"].sum()]
@@ -191,10 +195,10 @@ def limited_hedge(
         pd.Series(positions, assets, name="position"),
         pd.Series(positions * prices, assets, name="amount"),
         risk.power,
-        best.error * per_size(best.size + best.error),
+        best.error * risk._rise(best.size + best.error, scale),
         table,
         inside,
-        None if tests is None else tests.figures(positions, risk),
+        None if tests is None else tests.figures(positions, risk, scale),
         _portfolio.histogram(matrix @ positions - outcomes.claim, outcomes.probabilities),
     )
 
@@ -221,6 +225,7 @@ def _checked(payoffs: Any, claim: Any, prices: Any, probabilities: Any) -> tuple
     count = matrix.shape[0]
     # The solver must see all of a sparse matrix, which pays only with about an instrument per scenario.
     if count > 20 * len(assets) and not isinstance(matrix, np.ndarray):
+        _checks.whole("scenarios times instruments", count * len(assets), at_most=MOST_STORED)
         matrix = matrix.toarray()
     elif count <= 20 * len(assets) and (matrix != 0).sum() < count * len(assets) / 10:
         matrix = sparse.csr_array(matrix)

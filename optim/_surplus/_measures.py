@@ -34,6 +34,12 @@ class Risk(ABC):
     def _value(self, loss: Floats, probabilities: Floats) -> float:
         return float(self._size(loss, probabilities) ** self._degree)
 
+    def _rise(self, size: float, unit: float) -> float:
+        """The rise in the risk per unit of its `size`, where that is counted in `unit`s of money."""
+        if abs(unit * size) > 1e300 ** (1 / self._degree):
+            raise InputError(f"the {self} overflows: count money in larger units")
+        return float(self._degree * unit * abs(unit * size) ** (self._degree - 1))
+
 
 @dataclass(frozen=True)
 class CVaR(Risk):

@@ -27,11 +27,12 @@ def least_smooth(losses: Losses, risk: Risk, region: Region, x: Floats) -> Optim
     size = risk._size(loss, chances)
     margin = losses.margin if power < 2 else 0
     rough = bool(margin) and not losses.few
+    stalls = 0
     for count in range(200):
         if size <= _NO_RISK:
             return Optimum(x, size, size, np.zeros(len(region.limit)))
         # A small risk is magnified, or it would be lost in the solver's tolerances.
-        zoom = min(max(10 * size, 1e-3 if region.cones else 1e-6), 1)
+        zoom = min(max(10 * size, 1e-3 if region.cones else 1e-6), 1) * 3**stalls
         if isinstance(risk, Variance):
             spread = chances * (loss - chances @ loss)
             # Rounding would give a riskless variable, such as costs, a slope to follow without end.
@@ -41,7 +42,10 @@ def least_smooth(losses: Losses, risk: Risk, region: Region, x: Floats) -> Optim
             model = _shortfall_model(losses, loss / zoom, size / zoom, power, margin, rough)
         step = solve(region, model, x, zoom)
         if step.status not in {"optimal", "inaccurate"}:
-            raise failure(region, step)
+            # Power cones stall by chance, and the same step at another scale seldom does.
+            if (stalls := stalls + 1) > 2:
+                raise failure(region, step)
+            continue
         promised = zoom * _fall(model, (step.x - x)[: losses.size] / zoom)
         move = losses.at(step.x) - loss
         length, reached = _line_search(risk, loss, move, chances, size, promised)

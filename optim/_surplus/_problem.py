@@ -96,8 +96,7 @@ class Problem:
 
     def risk_per_size(self, size: float) -> float:
         """The rise in the risk, in the user's units, per unit of its scaled size."""
-        degree = self.risk._degree
-        return float(degree * self.money * abs(self.money * size) ** (degree - 1))
+        return self.risk._rise(size, self.money)
 
     def portfolio(
         self, x: Floats, prices: Floats, aim: str, error: float, limit: tuple[float, float] | None = None
@@ -110,17 +109,18 @@ class Problem:
         shares = sum(rule._total(x[: len(weights)], scenarios.assets, dilution) for rule in self.costs)
         costs = shares * scenarios.asset_value / dilution
 
-        def surplus(some: ScenarioSet) -> Floats:
-            return _portfolio.surplus(some, x[some._places(scenarios.assets)], contribution, costs)
-
-        surpluses = surplus(scenarios)
+        surpluses = _portfolio.surplus(scenarios, x[: len(weights)], contribution, costs)
         inside, outside = _portfolio.figures(scenarios, surpluses, self.risk), None
         if self.holdout is not None:
-            outside = _portfolio.figures(self.holdout, surplus(self.holdout), self.risk)
+            held = _portfolio.surplus(
+                self.holdout, x[self.holdout._places(scenarios.assets)], contribution, costs
+            )
+            outside = _portfolio.figures(self.holdout, held, self.risk)
         objective = float(_portfolio.risk_figure(inside, self.risk))
         if limit is not None:
             row = [objective, "<=", limit[0], limit[1] > 0, limit[1]]
-            table = pd.concat([table, pd.DataFrame([row], [f"limit on {self.risk}"], table.columns)])
+            title = pd.Index([f"limit on {self.risk}"], name=table.index.name)
+            table = pd.concat([table, pd.DataFrame([row], title, table.columns)])
             objective = float(inside["expected_surplus"]) if self.fresh is None else contribution
         return SurplusPortfolio(
             weights,
@@ -130,7 +130,7 @@ class Problem:
             float(error),
             contribution,
             costs,
-            table.rename_axis("constraint"),
+            table,
             inside,
             outside,
             _portfolio.histogram(surpluses, scenarios.probabilities),

@@ -13,6 +13,7 @@ from scipy import sparse
 
 from hedgerow._checks import Floats, Ints
 from hedgerow._errors import ConvergenceError
+from hedgerow.optim._surplus._entries import Entries
 
 Sense: TypeAlias = Literal["<=", ">=", "=="]
 # Blocks of coefficients, each with the first column that it covers.
@@ -72,11 +73,11 @@ class Region:
 
     def with_rows(self, rows: Any, limit: ArrayLike, kind: int = AT_MOST) -> Region:
         """The region under more rows, which are already scaled and cover the leading columns."""
-        rows = widened(rows, self.size)
-        count = rows.shape[0]
+        first, count = len(self.limit), rows.shape[0]
+        entries = Entries.joined([Entries.of(self.matrix), Entries.of(rows, first)])
         return replace(
             self,
-            matrix=sparse.vstack([self.matrix, rows], format="csr"),
+            matrix=sparse.csr_array(entries.compressed(first + count), shape=(first + count, self.size)),
             limit=np.append(self.limit, np.broadcast_to(limit, count)),
             kinds=np.append(self.kinds, np.full(count, kind)),
         )
@@ -118,9 +119,9 @@ class Region:
             price = np.where(binding, prices[rule.rows] * scale, 0.0) + 0.0
             parts.append((value, np.full(len(value), rule.sense), rule.limit, binding, price))
         names = ("value", "sense", "limit", "binding", "shadow_price")
-        columns = dict(zip(names, map(np.concatenate, zip(*parts, strict=True)), strict=False))
+        by_column = map(np.concatenate, zip(*parts, strict=True)) if parts else [()] * len(names)
         titles = [title for rule in self.rules for title in rule.titles()]
-        return pd.DataFrame(columns, pd.Index(titles, name="constraint"), list(names))
+        return pd.DataFrame(dict(zip(names, by_column, strict=True)), pd.Index(titles, name="constraint"))
 
 
 class Draft:
@@ -134,7 +135,7 @@ class Draft:
         self.size = len(units)
         self.cones: list[Cone] = []
         self.rules: list[Rule] = []
-        self._entries: list[tuple[Any, Any, Floats]] = []
+        self._entries: list[Entries] = []
         self._limit: list[Floats] = []
         self._kinds: list[Ints] = []
 
@@ -146,9 +147,7 @@ class Draft:
     def rows(self, terms: Terms, kinds: ArrayLike, limit: Floats) -> Ints:
         """Add rows with no name, such as those that define a variable, and return their numbers."""
         first = sum(map(len, self._limit))
-        for column, block in terms:
-            entries = sparse.coo_array(block if np.ndim(block) == 2 else np.atleast_2d(block))
-            self._entries.append((entries.row + first, entries.col + column, entries.data))
+        self._entries += [Entries.of(block, first, column) for column, block in terms]
         self._limit.append(limit)
         self._kinds.append(np.broadcast_to(kinds, len(limit)))
         return np.arange(first, first + len(limit))
@@ -181,8 +180,7 @@ class Draft:
 
     def finish(self) -> Region:
         """Scale the rows and the auxiliary variables, so that tolerances mean the same in any units."""
-        empty = (np.zeros(0, np.intp), np.zeros(0, np.intp), np.zeros(0))
-        row, column, value = map(np.concatenate, zip(empty, *self._entries, strict=True))
+        row, column, value = Entries.joined(self._entries)
         limit = np.concatenate([np.zeros(0), *self._limit])
         kinds = np.concatenate([np.zeros(0, np.intp), *self._kinds])
         # The rows of one cone must share a scale.
@@ -206,12 +204,6 @@ class Draft:
         return Region(
             matrix, limit * scale, kinds, tuple(self.cones), units, scale, tuple(self.rules), self.noun
         )
-
-
-def widened(rows: Any, columns: int) -> sparse.csr_array:
-    """Dense or sparse rows, with zeros added on the right."""
-    rows = sparse.csr_array(rows)
-    return sparse.csr_array((rows.data, rows.indices, rows.indptr), shape=(rows.shape[0], columns))
 
 
 def _spread(scales: Floats, owner: Ints, sizes: Floats) -> bool:

@@ -16,7 +16,7 @@ from hedgerow.optim._surplus._measures import CVaR, Risk
 from hedgerow.optim._surplus._newton import least_smooth
 from hedgerow.optim._surplus._region import Region
 from hedgerow.optim._surplus._solvers import Model, Step, failure, feasible, solve
-from hedgerow.optim._surplus._tail import Optimum, least_tail
+from hedgerow.optim._surplus._tail import Optimum, Tighten, least_tail
 
 # Scaled goals closer than this are the same.
 _CLOSE = 1e-9
@@ -31,13 +31,18 @@ class Trial(NamedTuple):
     optimum: Optimum
 
 
-def least(losses: Losses, risk: Risk, region: Region, near: Floats | None = None) -> Optimum:
+def least(
+    losses: Losses, risk: Risk, region: Region, near: Floats | None = None, tighten: Tighten | None = None
+) -> Optimum:
     """Minimise the size of the risk. `near` is the answer to a similar problem, if there is one."""
     if risk._degree > 1:
-        return least_smooth(losses, risk, region, _entry(losses, region, near))
+        best = least_smooth(losses, risk, region, _entry(losses, region, near))
+        while tighten is not None and (tighter := tighten(best.x)) is not None:
+            best = least_smooth(losses, risk, tighter, _entry(losses, tighter, best.x))
+        return best
     mass = 1 - risk.level if isinstance(risk, CVaR) else None
     start = None if losses.few else _entry(losses, region, near)
-    return least_tail(losses, mass, region, start)
+    return least_tail(losses, mass, region, start, tighten)
 
 
 def highest(goal: Floats, region: Region) -> Step | None:
@@ -45,8 +50,13 @@ def highest(goal: Floats, region: Region) -> Step | None:
     step = solve(region, Model(-goal))
     if step.status == "optimal":
         return step
-    if step.status == "unbounded" and feasible(region):
-        return None
+    if feasible(region):
+        if step.status == "unbounded":
+            return None
+        # A solver can break down as it runs off, so look for the direction in which it did.
+        ray = solve(region.directions(len(goal)), Model(-goal))
+        if ray.status == "optimal" and goal @ ray.x[: len(goal)] > 1e-8:
+            return None
     raise failure(region, step)
 
 

@@ -11,7 +11,8 @@ from scipy import sparse
 from hedgerow._checks import Floats
 from hedgerow._errors import ConvergenceError, HedgerowError
 from hedgerow.optim import _convex
-from hedgerow.optim._surplus._region import AT_MOST, CONIC, EQUAL, Region, Rule, widened
+from hedgerow.optim._surplus._entries import Entries
+from hedgerow.optim._surplus._region import AT_MOST, CONIC, EQUAL, Region, Rule
 
 Status: TypeAlias = Literal["optimal", "inaccurate", "unbounded", "failed"]
 
@@ -59,11 +60,11 @@ def solve(region: Region, model: Model, origin: Floats | None = None, zoom: floa
     size = region.size + (hinges.tail is not None)
     cost = np.zeros(size)
     cost[: len(model.linear)] = model.linear
-    rows = widened(hinges.rows, region.size)
+    blocks = [Entries.of(region.matrix), Entries.of(hinges.rows, len(region.limit))]
     if hinges.tail is not None:
         cost[-1] = hinges.tail
-        rows = sparse.hstack([rows, sparse.csr_array(-np.ones((rows.shape[0], 1)))], format="csr")
-    matrix = sparse.vstack([widened(region.matrix, size), rows], format="csr")
+        blocks.append(Entries.of(-np.ones((len(hinges.weights), 1)), len(region.limit), region.size))
+    matrix = Entries.joined(blocks)
     limit = region.limit if origin is None else (region.limit - region.matrix @ origin) / zoom
     if zoom < 1:
         # Distant limits would swamp the solver's tolerances. Drawing them in only shortens a long move.
@@ -123,12 +124,12 @@ def _describe(rule: Rule, members: list[int]) -> str:
 
 
 def _simplex(
-    region: Region, cost: Floats, matrix: sparse.csr_array, limit: Floats, hinges: Hinges
+    region: Region, cost: Floats, matrix: Entries, limit: Floats, hinges: Hinges
 ) -> tuple[Status, Floats, Floats, float]:
     """Solve the dual programme. There a hinge is one bounded variable, and the basis is as small as x."""
     import highspy
 
-    count, size = matrix.shape
+    count, size = len(limit), len(cost)
     if not count:
         return "unbounded" if cost.any() else "optimal", np.zeros(size), np.zeros(0), 0.0
     lower = np.append(np.where(region.kinds == EQUAL, -np.inf, 0.0), np.zeros_like(hinges.weights))
@@ -144,9 +145,8 @@ def _simplex(
     }.items():
         highs.setOptionValue(option, value)
     by_column, minimise, continuous = 1, 1, np.zeros(count, np.int32)
-    sizes = (count, size, matrix.nnz, by_column, minimise, 0.0)
-    entries = (matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data)
-    highs.passModel(*sizes, limit, lower, upper, -cost, -cost, *entries, continuous)
+    sizes = (count, size, len(matrix.value), by_column, minimise, 0.0)
+    highs.passModel(*sizes, limit, lower, upper, -cost, -cost, *matrix.compressed(count)[::-1], continuous)
     highs.run()
     ended, known = highs.getModelStatus(), highspy.HighsModelStatus
     if ended != known.kOptimal:
@@ -154,12 +154,12 @@ def _simplex(
         return "unbounded" if endless else "failed", np.zeros(size), np.zeros(count), np.inf
     solution = highs.getSolution()
     x, duals = np.array(solution.row_dual), np.array(solution.col_value)
-    excess = (matrix @ x - limit)[len(region.kinds) :]
+    excess = (matrix.times(x, count) - limit)[len(region.kinds) :]
     return "optimal", x, duals, abs(float(cost @ x + hinges.weights @ np.maximum(excess, 0) + limit @ duals))
 
 
 def _interior_point(
-    region: Region, cost: Floats, hessian: Any, matrix: sparse.csr_array, limit: Floats, hinges: Hinges
+    region: Region, cost: Floats, hessian: Any, matrix: Entries, limit: Floats, hinges: Hinges
 ) -> tuple[Status, Floats, Floats, float]:
     """Solve with a variable u above each hinge, and for most powers another above u ** power."""
     import clarabel
@@ -172,64 +172,60 @@ def _interior_point(
         else:
             cones.append((clarabel.NonnegativeConeT if kind == AT_MOST else clarabel.ZeroConeT)(len([*run])))
 
-    rows = matrix.tocoo()
-    entries: list[tuple[Any, Any, Any]] = [(rows.row, rows.col, rows.data)]
-    curvature: list[tuple[Any, Any, Any]] = []
-    if hessian is not None:
-        upper = (
-            sparse.coo_array(np.triu(hessian)) if isinstance(hessian, np.ndarray) else sparse.triu(hessian)
-        )
-        curvature.append((upper.row, upper.col, upper.data))
+    curvature = [] if hessian is None else [Entries.of(hessian)]
     each, minus, first = np.arange(count), -np.ones(count), len(region.kinds)
     u = size + each
-    entries += [(first + each, u, minus), (first + count + each, u, minus)]
+    entries = [matrix, Entries(first + each, u, minus), Entries(first + count + each, u, minus)]
     limit = np.append(limit, np.zeros(count))
     cones += [clarabel.NonnegativeConeT(2 * count)] if count else []
     cost = np.append(cost, hinges.weights * (hinges.power == 1))
     if hinges.power == 2:
-        curvature.append((u, u, 2 * hinges.weights))
+        curvature.append(Entries(u, u, 2 * hinges.weights))
     elif hinges.power != 1:
-        entries += [(len(limit) + 3 * each, u + count, minus), (len(limit) + 3 * each + 2, u, minus)]
+        triples = len(limit) + 3 * each
+        entries += [Entries(triples, u + count, minus), Entries(triples + 2, u, minus)]
         limit = np.append(limit, np.tile([0.0, 1.0, 0.0], count))
         cones += [clarabel.PowerConeT(1 / hinges.power)] * count
         cost = np.append(cost, hinges.weights)
 
     # Clarabel's tolerances hold for each variable, so each hinge should weigh about 1.
     boost = max(count, 1)
-    bend, every = boost * _joined(curvature, len(cost), len(cost)), _joined(entries, len(limit), len(cost))
-    status, x, duals, gap = _clarabel(bend, boost * cost, every, limit, cones)
+    bend = Entries.joined(curvature)
+    bend = bend._replace(value=boost * bend.value)
+    status, x, duals, gap = _clarabel(bend, boost * cost, Entries.joined(entries), limit, cones)
     return status, x, duals / boost, gap / boost
 
 
 def _clarabel(
-    upper: sparse.csc_array, cost: Floats, matrix: sparse.csc_array, limit: Floats, cones: list[Any]
+    hessian: Entries, cost: Floats, matrix: Entries, limit: Floats, cones: list[Any]
 ) -> tuple[Status, Floats, Floats, float]:
-    """Solve a problem in Clarabel's own form, where `upper` is the upper triangle of the Hessian."""
+    """Solve a problem in Clarabel's own form."""
     import clarabel
 
+    size, above = len(cost), hessian.row <= hessian.column
+    triangle = Entries._make(part[above] for part in hessian)
+    upper = sparse.csc_array(triangle.transposed().compressed(size), shape=(size, size))
+    columns = sparse.csc_array(matrix.transposed().compressed(size), shape=(len(limit), size))
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     settings.direct_solve_method = "qdldl"
-    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-10
     settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = settings.reduced_tol_feas = 1e-8
-    # Shorter steps are slower, but get through where long ones stall on curved cones.
-    for settings.max_step_fraction in (0.99, 0.8, 0.5):
-        solution = clarabel.DefaultSolver(upper, cost, matrix, limit, cones, settings).solve()
+    # Shorter steps get through where long ones stall on curved cones. And near a degenerate optimum the last
+    # steps can lose more than they gain, so a looser tolerance stops before them.
+    for settings.max_step_fraction, tol in ((0.99, 1e-10), (0.8, 1e-10), (0.8, 5e-9), (0.5, 5e-9)):
+        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tol
+        solution = clarabel.DefaultSolver(upper, cost, columns, limit, cones, settings).solve()
         ended = str(solution.status)
         if ended.endswith(("Solved", "Infeasible")):
             break
     x, duals = np.array(solution.x), np.array(solution.z)
-    if ended.endswith("Infeasible") or not solution.r_prim < 1e-8:
+    misses = abs(columns @ x + solution.s - limit)
+    # Clarabel's own residual is relative to x, so a point that has run off far enough passes it.
+    inside = solution.r_prim < 1e-8 and misses.max(initial=0) < 1e-4 * abs(limit).max(initial=1)
+    if ended.endswith("Infeasible") or not inside:
         return "unbounded" if ended.endswith("DualInfeasible") else "failed", x, duals, np.inf
     # What is left of the optimality conditions moves the objective by about this much.
-    slope = upper @ x + x @ upper - upper.diagonal() * x + cost + duals @ matrix
-    misfit = abs(slope) @ abs(x) + abs(matrix @ x + solution.s - limit) @ abs(duals)
+    slope = hessian.times(x, size) + cost + matrix.transposed().times(duals, size)
+    misfit = abs(slope) @ abs(x) + misses @ abs(duals)
     gap = abs(solution.obj_val - solution.obj_val_dual) + float(misfit)
     return "optimal" if ended.endswith("Solved") else "inaccurate", x, duals, gap
-
-
-def _joined(entries: list[tuple[Any, Any, Any]], rows: int, columns: int) -> sparse.csc_array:
-    if not entries:
-        return sparse.csc_array((rows, columns))
-    row, column, value = map(np.concatenate, zip(*entries, strict=True))
-    return sparse.csc_array((value, (row, column)), shape=(rows, columns))

@@ -10,7 +10,8 @@ bring the start so close that one round is usual.
 from __future__ import annotations
 
 import logging
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -22,6 +23,9 @@ from hedgerow.optim._surplus._region import Region
 from hedgerow.optim._surplus._solvers import Hinges, Model, Step, failure, feasible, solve
 
 _log = logging.getLogger(__name__)
+
+# For rules too many to state: given a point, the region with those added that it breaks, if it breaks any.
+Tighten: TypeAlias = Callable[[Floats], Region | None]
 
 
 class Optimum(NamedTuple):
@@ -39,7 +43,9 @@ class EndlessGain(UnboundedError):
     direction: Floats
 
 
-def least_tail(losses: Losses, mass: float | None, region: Region, start: Floats | None) -> Optimum:
+def least_tail(
+    losses: Losses, mass: float | None, region: Region, start: Floats | None, tighten: Tighten | None = None
+) -> Optimum:
     """Minimise the mean of the worst `mass` of the losses, or if None the mean of their positive parts."""
     chances, margin = losses.probabilities, losses.margin
     single = np.ones(len(losses), bool)
@@ -53,6 +59,8 @@ def least_tail(losses: Losses, mass: float | None, region: Region, start: Floats
     tolerance = 1e-9 if region.cones else 1e-12
     bounded = False
     while True:
+        # Where the hedge is exact on a wide region, all of it lies on the edge, and more rounds only add up.
+        single |= np.count_nonzero(single) > max(len(losses) // 3, 8 * losses.margin)
         above &= ~single
         step = _solve_merged(losses, mass, region, np.flatnonzero(single), np.flatnonzero(above))
         if step.status == "unbounded" and not bounded:
@@ -63,7 +71,9 @@ def least_tail(losses: Losses, mass: float | None, region: Region, start: Floats
             wrong = np.flatnonzero(((excess > 0) != above) & ~single)
             misses = chances[wrong] * abs(excess[wrong]) / (mass or 1)
             _log.debug("%d scenarios seen singly, and %d on the wrong side", single.sum(), len(wrong))
-            if misses.sum() <= tolerance:
+            if tighten is not None and (tighter := tighten(step.x)) is not None:
+                region = tighter
+            elif misses.sum() <= tolerance:
                 size = tail_of(found, chances, mass).size
                 return Optimum(step.x, size, step.gap + misses.sum() + 1e-14 * (1 + abs(size)), step.duals)
             room = np.count_nonzero(single)

@@ -66,6 +66,17 @@ def test_the_optimum_is_that_of_plain_cvxpy(instruments, power, limited):
     assert limited or "solvency" in hedge.binding
 
 
+def test_solvency_holds_in_scenarios_that_were_not_watched_at_first():
+    stocks = np.exp(np.random.default_rng(0).normal(0.1, 0.45, (700, 2)))
+    payoffs = np.column_stack([np.ones(700), stocks, np.maximum(stocks - 1, 0), np.maximum(stocks - 1.5, 0)])
+    prices = np.average(payoffs, axis=0, weights=stocks[:, 0] ** -0.9 * stocks[:, 1] ** -0.4)
+    hedge = optim.limited_hedge(payoffs, claim := stocks.max(axis=1), prices, budget=0.3)
+    q, short = cp.Variable(7), cp.Variable(700, nonneg=True)
+    rules = [prices @ q <= 0.3, payoffs @ q >= 0, payoffs @ q + short >= claim]
+    assert hedge.shortfall == pytest.approx(plain.solved(cp.Minimize(cp.mean(short)), rules), rel=1e-8)
+    assert hedge.in_sample["least_payoff"] == pytest.approx(0, abs=1e-9)
+
+
 def test_the_budgets_price_is_the_shortfall_that_more_money_saves(instruments):
     less, hedge, more = (optim.limited_hedge(*instruments, budget=b, power=2) for b in (99.99, 100, 100.01))
     saved = (less.shortfall - more.shortfall) / 0.02
@@ -98,6 +109,11 @@ def test_a_scenario_set_gives_the_funds_own_least_shortfall_and_is_tested_on_ano
     assert hedge.plot().get_ylabel() == "Probability"
 
 
+def test_rounding_is_no_failure_against_a_claim_of_nothing():
+    hedge = optim.limited_hedge([[1, 0.3], [1, -0.2], [1, 0.1]], 0, [1, 0], budget=0, power=1.5)
+    assert hedge.failure_probability == 0
+
+
 def test_errors_name_their_cause(instruments):
     with pytest.raises(hr.InfeasibleError, match=r"budget <= 10; lower bound on .*stock >= 1"):
         optim.limited_hedge(*instruments, budget=10, bounds=([0, 1, 0], None))
@@ -105,6 +121,8 @@ def test_errors_name_their_cause(instruments):
         optim.limited_hedge(np.eye(3), [1, 2, 3], 0.3, budget=-1)
     with pytest.raises(hr.InputError, match="prices has no figure for 'future'"):
         optim.limited_hedge(*instruments[:2], {"cash": 1, "stock": 100}, budget=10)
+    with pytest.raises(hr.InputError, match="overflows"):
+        optim.limited_hedge([[1.0]], 1e18, 1, budget=0, power=20)
     with pytest.raises(hr.InputError, match="power must be at least 1"):
         optim.limited_hedge(*instruments, budget=10, power=0.8)
     with pytest.raises(hr.InputError, match="applies to a fund's weights"):
