@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple, TypeAlias
 
@@ -15,6 +16,7 @@ from hedgerow._errors import InputError
 from hedgerow.claims._bond import Bond
 from hedgerow.market._curve import LONGEST_TENOR, Curve
 from hedgerow.optim._surplus._labels import by_asset, distinct
+from hedgerow.valuation._factors import rate_model
 
 Bonds: TypeAlias = Iterable[Bond | float] | Mapping[Any, Bond | float] | pd.DataFrame
 
@@ -65,16 +67,23 @@ class BondList(NamedTuple):
 
     names: pd.Index
     flows: Flows
+    curve: Curve
     prices: Floats
+    min_face: Floats
     max_face: Floats
 
     @classmethod
-    def of(cls, bonds: Bonds, curve: Curve, prices: Any, max_face: Any) -> BondList:
+    def of(cls, bonds: Bonds, market: Any, prices: Any, max_face: Any, long_only: bool) -> BondList:
         """Arguments come before a table's own columns. Bonds with no price are priced on the curve."""
+        _checks.choice("long_only", long_only, (True, False))
+        curve = market if isinstance(market, Curve) else rate_model(market).curve
         names, terms = named_bonds("bonds", bonds)
         if not terms:
             raise InputError("bonds must hold at least one bond")
         if isinstance(bonds, pd.DataFrame):
+            _checks.spelling(
+                "bonds", bonds.columns, ["price"] * (prices is None) + ["max_face"] * (max_face is None)
+            )
             prices = bonds.get("price") if prices is None else prices
             max_face = bonds.get("max_face") if max_face is None else max_face
         flows = Flows.of_bonds(terms)
@@ -89,7 +98,8 @@ class BondList(NamedTuple):
         most = by_asset(
             "max_face", np.inf if max_face is None else max_face, names, missing=np.inf, infinite=True
         )
-        return cls(names, flows, quoted, _checks.array("max_face", most, infinite=True, at_least=0))
+        most = _checks.array("max_face", most, infinite=True, at_least=0)
+        return cls(names, flows, curve, quoted, np.zeros(len(most)) if long_only else -most, most)
 
 
 def named_bonds(name: str, bonds: Bonds) -> tuple[pd.Index, list[Bond]]:
@@ -99,6 +109,7 @@ def named_bonds(name: str, bonds: Bonds) -> tuple[pd.Index, list[Bond]]:
     if isinstance(bonds, pd.DataFrame):
         if "maturity" not in bonds:
             raise InputError(f"a table of {name} needs a maturity column, as read_bonds gives")
+        _checks.spelling(name, bonds.columns, ["coupon", "frequency"])
         columns = [column for column in ("maturity", "coupon", "frequency") if column in bonds]
         rows: list[Any] = bonds[columns].to_dict("records")
         labels, given = bonds.index, [Bond(**row) for row in rows]
@@ -110,4 +121,7 @@ def named_bonds(name: str, bonds: Bonds) -> tuple[pd.Index, list[Bond]]:
         raise InputError(f"{name} must be a list, a dict or a table of bonds, not {bonds!r}")
     _checks.whole(f"the number of {name}", len(given), at_most=MOST_BONDS)
     terms = [bond if isinstance(bond, Bond) else Bond(bond) for bond in given]
-    return distinct(name, pd.Index([str(bond) for bond in terms] if labels is None else labels)), terms
+    if labels is None:
+        alike = Counter(map(str, set(terms)))
+        labels = [f"{bond}, {bond.frequency} a year" if alike[str(bond)] > 1 else str(bond) for bond in terms]
+    return distinct(name, pd.Index(labels)), terms

@@ -63,12 +63,14 @@ class Bounds(Constraint):
                 continue
             if isinstance(given, list | tuple):
                 given = [free if limit is None else limit for limit in given]
+            elif isinstance(given, Mapping):
+                given = {label: free if limit is None else limit for label, limit in given.items()}
             limits = by_asset(f"the {name}", given, draft.assets, missing=free, infinite=True)
             if (limits == -free).any():
                 raise InputError(f"the {name} cannot be {-free}")
             if len(limited := np.flatnonzero(limits != free)):
                 count = len(limited)
-                rows = sparse.coo_array((np.ones(count), (np.arange(count), limited)), (count, len(limits)))
+                rows = sparse.csr_array((np.ones(count), limited, np.arange(count + 1)), (count, len(limits)))
                 draft.require(
                     name, [(0, rows)], sense, limits[limited], labels=draft.assets[limited].tolist()
                 )
@@ -295,6 +297,10 @@ def trades(draft: Draft, current: ByAsset, buy: Any, sell: Any) -> tuple[Terms, 
     count = len(draft.assets)
     held = by_asset("current", current, draft.assets, missing=0)
     fresh = draft.fresh if isinstance(draft, FundDraft) else None
+    if isinstance(draft, FundDraft) and held.sum() > 2:
+        raise InputError(
+            f"current must be weights as decimals, not percent or money: it sums to {held.sum():g}"
+        )
     first = draft.variables(count)
     for rate in (np.broadcast_to(buy, count), -np.broadcast_to(sell, count)):
         terms: list[tuple[int, Any]] = [(0, sparse.diags_array(rate)), (first, -sparse.eye_array(count))]

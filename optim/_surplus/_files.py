@@ -20,6 +20,8 @@ from hedgerow.optim._surplus._scenario_set import ScenarioSet
 _LIABILITY = ("liability", "liabilities", "liability return", "liability returns")
 _PROBABILITY = ("probability", "probabilities", "prob", "weight", "scenario weight")
 _LABELS = ("scenario", "scenario id", "scenario number", "id", "path", "trial", "simulation", "sim", "date")
+# These label rows too, but a title above the table can hold them, so they do not mark its header.
+_PERIODS = ("year", "quarter", "month")
 
 _NAME = ("id", "name", "bond", "isin", "cusip", "security", "description")
 _MATURITY = ("maturity", "maturity date", "redemption date", "tenor", "term", "years")
@@ -27,7 +29,7 @@ _COUPON = ("coupon", "coupon rate", "rate", "interest rate")
 _PRICES = {
     "dirty": ("dirty price", "full price", "invoice price"),
     "clean": ("clean price",),
-    None: ("price", "ask", "ask price", "end of day", "mid price"),
+    None: ("price", "ask", "ask price", "offer", "offer price", "end of day", "mid price"),
 }
 _MAX_FACE = ("max face", "maximum face", "size limit", "limit", "available", "max size")
 
@@ -118,6 +120,11 @@ def read_bonds(
             run = np.maximum(np.ceil(years * frequencies - 1e-9) - years * frequencies, 0)
             columns["price"] = _prices(price) + ((kind or quote) == "clean") * run * coupons / frequencies
             break
+    else:
+        if unread := [column.name for column in table.columns if "price" in column.name.lower()]:
+            raise table.error(
+                f"to buy at {unread[0]!r}, head it 'price'; to use the curve's prices, remove it"
+            )
     if (most := table.find(*_MAX_FACE)) is not None:
         columns["max_face"] = np.nan_to_num(most.numbers(blank=True), nan=np.inf)
         most.refuse(columns["max_face"] < 0, "is negative")
@@ -135,7 +142,7 @@ def read_bonds(
 def _labels_rows(column: Column, table: Table) -> bool:
     """Whether a column numbers or names the scenarios, as the first one with no heading does, or is empty."""
     unnamed = column.name.startswith(("column ", "Unnamed: "))
-    if key(column.name) in map(key, _LABELS) or (unnamed and column.cells.blank().all()):
+    if key(column.name) in map(key, _LABELS + _PERIODS) or (unnamed and column.cells.blank().all()):
         return True
     return unnamed and column is table.columns[0]
 

@@ -20,7 +20,7 @@ from hedgerow.market._economy import Economy
 from hedgerow.market._paths import MOST_STORED, Block, Blocks, Seed, path_count, resolve_seed
 from hedgerow.market._rate_models import RateModel
 from hedgerow.market._wage_tree import WageTree
-from hedgerow.optim._surplus._bond_list import Bonds
+from hedgerow.optim._surplus._bond_list import Bonds, named_bonds
 from hedgerow.optim._surplus._rate_returns import RateReturns
 from hedgerow.optim._surplus._scenario_set import MOST_SCENARIOS, ScenarioSet
 from hedgerow.valuation._best_of import Policies, rivals
@@ -88,7 +88,7 @@ def generate_scenarios(
         raise InputError(
             f"market must be a rate model, Economy, BlackScholes or WageTree, not {type(market).__name__}"
         )
-    elif bonds is not None or len(list(real_bonds)):
+    elif bonds is not None or named_bonds("real_bonds", real_bonds)[1]:
         raise InputError(f"rates are certain in a {type(market).__name__} market, so its only bond is cash")
     elif isinstance(market, BlackScholes):
         source = _Lognormal.of(market, liability, horizon, tol)

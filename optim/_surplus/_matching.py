@@ -35,7 +35,6 @@ from hedgerow.optim._surplus._search import highest, least
 from hedgerow.optim._surplus._solvers import Model, solve
 from hedgerow.valuation._book import KEY_TENORS, _key_tenors
 from hedgerow.valuation._book_valuation import BookValuation
-from hedgerow.valuation._factors import rate_model
 
 Liability: TypeAlias = BookValuation | pd.Series | Mapping[float, float]
 
@@ -67,11 +66,13 @@ def match_key_rates(
     `budget` limits the cost, and `constraints` are on the face amounts.
 
     The risk left is √(r' C r), for the gaps r in money sensitivities and the `covariance` C of moves in the
-    key rates. By default they move independently, by one percentage point. Short sales count as costs too.
+    key rates. By default they move independently, by one percentage point. Short sales lower the cost under
+    `budget`, but the cheapest of equal matches is that with the least bought and sold together.
     """
-    task = _Task.of(liability, bonds, curve, prices, max_face, covariance, key_tenors)
-    costs, count = task.bonds.prices, len(task.bonds.names)
-    draft = task.draft(0, long_only)
+    listed = BondList.of(bonds, curve, prices, max_face, long_only)
+    task = _Task.of(liability, listed, covariance, key_tenors)
+    costs, count = listed.prices, len(listed.names)
+    draft = task.draft(0)
     if budget is not None:
         draft.require("budget", [(0, costs)], "<=", _checks.number("budget", budget))
     [(gross, _)], _ = trades(draft, 0.0, costs, costs)
@@ -118,8 +119,9 @@ def match_cash_flows(
     A book's payments are its expected `payouts`, at the end of each year; they move with rates, so some
     key-rate risk remains. The other arguments are as in `match_key_rates`.
     """
-    task = _Task.of(liability, bonds, curve, prices, max_face, covariance, key_tenors)
-    flows, count = task.bonds.flows, len(task.bonds.names)
+    listed = BondList.of(bonds, curve, prices, max_face, long_only)
+    task = _Task.of(liability, listed, covariance, key_tenors)
+    flows, count = listed.flows, len(listed.names)
     force = np.log1p(_checks.rate("reinvestment_rate", reinvestment_rate))
     # A short position pays out on the bonds' own dates.
     dates = np.unique(task.flows.times if long_only else np.append(task.flows.times, flows.times).round(9))
@@ -133,7 +135,7 @@ def match_cash_flows(
 
     growth = np.exp(force * dates)
     received, owed = growth[:, None] * to_date(flows), growth * to_date(task.flows)[:, 0]
-    draft = task.draft(1, long_only)
+    draft = task.draft(1)
     labels = [f"year {date:g}" for date in dates]
     draft.require("cash flows to date", [(0, received), (count, growth[:, None])], ">=", owed, labels=labels)
     draft.rows([(count, -1.0)], AT_MOST, np.zeros(1))
@@ -145,7 +147,7 @@ def match_cash_flows(
     region = draft.finish()
 
     units = region.units[: count + 1]
-    best = highest(-np.append(task.bonds.prices, 1) * units / task.size, region)
+    best = highest(-np.append(listed.prices, 1) * units / task.size, region)
     if best is None:
         raise UnboundedError(
             "the problem is unbounded: at these prices and this reinvestment rate, selling some bonds short "
@@ -176,17 +178,8 @@ class _Task:
     size: float
 
     @classmethod
-    def of(
-        cls,
-        liability: Liability,
-        bonds: Bonds,
-        market: Any,
-        prices: Any,
-        most: Any,
-        covariance: Any,
-        tenors: Any,
-    ) -> _Task:
-        curve = market if isinstance(market, Curve) else rate_model(market).curve
+    def of(cls, liability: Liability, bonds: BondList, covariance: Any, tenors: Any) -> _Task:
+        curve = bonds.curve
         if isinstance(liability, BookValuation):
             if tenors is not None:
                 raise InputError("a book has its own key tenors: choose them in value_book")
@@ -202,16 +195,14 @@ class _Task:
                 "liability must be what value_book gave, or a Series or dict of cash flows by time in years; "
                 f"not {type(liability).__name__}"
             )
-        listed = BondList.of(bonds, curve, prices, most)
         size = float(abs(flows.amounts) @ curve.discount(flows.times)) or 1.0
-        bond_falls = listed.flows.key_rate_falls(curve, tenors)
-        return cls(value, flows, falls, listed, bond_falls, tenors, _root(covariance, tenors), size)
+        bond_falls = bonds.flows.key_rate_falls(curve, tenors)
+        return cls(value, flows, falls, bonds, bond_falls, tenors, _root(covariance, tenors), size)
 
-    def draft(self, more: int, long_only: bool) -> Draft:
+    def draft(self, more: int) -> Draft:
         """A region of face amounts within their size limits, followed by `more` amounts of money."""
-        _checks.choice("long_only", long_only, (True, False))
         draft = Draft(self.bonds.names, self.size / np.append(self.bonds.prices, np.ones(more)), "hedge")
-        Bounds(0 if long_only else -self.bonds.max_face, self.bonds.max_face)._add(draft)
+        Bounds(self.bonds.min_face, self.bonds.max_face)._add(draft)
         return draft
 
     def result(
@@ -222,6 +213,8 @@ class _Task:
         cash: float | None = None,
         schedule: pd.DataFrame | None = None,
     ) -> BondMatch:
+        # Rounding must not leave a short sale in a long-only order.
+        faces = np.clip(faces, self.bonds.min_face, self.bonds.max_face)
         faces = np.where(abs(faces * self.bonds.prices) > 1e-12 * self.size, faces, 0.0)
         names, amounts, hedge = self.bonds.names, faces * self.bonds.prices, self.bond_falls @ faces
         if cash is not None:

@@ -53,6 +53,11 @@ class ScenarioSet(Result):
         error: float = 0.0,
     ) -> None:
         same_scenarios(returns=returns, liability=liability, probabilities=probabilities)
+        for column, given in {"liability": liability, "probability": probabilities}.items():
+            if given is None and isinstance(returns, pd.DataFrame) and column in returns.columns:
+                raise InputError(
+                    f"the column {column!r} of returns would count as an asset: pass it as its own argument"
+                )
         matrix, names = scenario_matrix("returns", returns, assets)
         count = len(matrix)
         values = {

@@ -23,6 +23,7 @@ def file(tmp_path):
     [
         (CLEAN, {}),
         ("Our run\n\nPath;equity;gilts;Liability;Prob\nup;12%;-1%;2%;25%\ndown;-20%;3,5%;5%;75%\n", {}),
+        ("Year,equity,gilts,liability,weight\n2001,12,-1,2,1\n2002,-20,3.5,5,3\n", {"unit": "percent"}),
         (",equity,gilts,liability,weight\n0,12,-1,2,1\n1,-20,3.5,5,3\n", {"unit": "percent"}),
         (
             "gilts,note,equity,plan,p\n-0.01,a,0.12,0.02,25\n0.035,b,-0.2,0.05,75\n",
@@ -105,3 +106,9 @@ def test_a_bond_file_feeds_a_match(file):
 def test_bad_bond_files_name_their_cause(file, rows, date, message):
     with pytest.raises(hr.InputError, match=message):
         optim.read_bonds(file(f"id,maturity,coupon,price\n{rows}\n"), date)
+
+
+def test_prices_under_another_heading_are_read_or_refused(file):
+    assert optim.read_bonds(file("maturity,coupon,bid,offer\n5,4%,99,99.5\n"))["price"].tolist() == [0.995]
+    with pytest.raises(hr.InputError, match="to buy at 'Last Price', head it 'price'"):
+        optim.read_bonds(file("maturity,coupon,Last Price\n5,4%,99\n"))

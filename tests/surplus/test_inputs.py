@@ -25,6 +25,11 @@ def test_cvar_splits_the_scenario_at_the_edge(level, cvar, value_at_risk):
     assert (result.cvar, result.value_at_risk) == pytest.approx((cvar, value_at_risk))
 
 
+def test_a_level_near_1_is_named_in_full():
+    names = [str(optim.CVaR(level)) for level in (2 / 3, 0.975, 1 - 1e-9)]
+    assert names == ["66.6667% CVaR", "97.5% CVaR", "99.9999999% CVaR"]
+
+
 def test_a_probability_is_as_good_as_repeating_a_scenario(returns):
     counts = np.random.default_rng(0).integers(0, 4, len(returns))
     weighted = optim.minimize_cvar(returns, probabilities=counts / counts.sum())
@@ -124,7 +129,9 @@ def test_gaps_and_misaligned_labels_are_located(returns):
         ({"returns": pd.DataFrame({"a": ["x"]})}, "real numbers"),
         ({"returns": pd.DataFrame([[0, 1]], columns=["a", "a"])}, "more than once"),
         ({"returns": np.zeros((1, 10_001))}, "at most 10000"),
+        ({"returns": pd.DataFrame({"a": [0], "liability": [0]})}, "'liability' of returns would count"),
         ({"level": 95}, "percent"),
+        ({"constraints": optim.TransactionCosts([30, 30, 40], 0.01)}, "current must be weights.*sums to 100"),
         ({"liability": np.zeros(5)}, "each of 400 scenarios"),
         ({"probabilities": np.ones(400)}, "sum to 1"),
         ({"bounds": (0, np.nan)}, "upper bound"),
@@ -152,7 +159,7 @@ def test_every_way_to_write_bounds_agrees(returns):
         (0.1, [None, np.inf, 0.15]),
         (0.1, pd.Series({"gilts": 0.15, "equity": 1})),
         [(0.1, None), (0.1, 1), (0.1, 0.15)],
-        optim.Bounds(0.1, {"gilts": 0.15}),
+        optim.Bounds(0.1, {"gilts": 0.15, "credit": None}),
     ):
         pd.testing.assert_series_equal(optim.minimize_cvar(returns, bounds=bounds).weights, expected)
 

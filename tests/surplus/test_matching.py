@@ -130,6 +130,22 @@ def test_named_constraints_apply_to_face_amounts(book):
         assert "money" in result.plot().get_ylabel()
 
 
+def test_faces_keep_exactly_within_their_limits():
+    assert optim.match_key_rates({1: 100, 7: 100}, [5, 10], CURVE, max_face=0).faces.tolist() == [0, 0]
+    assert optim.match_key_rates({1: 100, 7: 100}, [5, 10], CURVE, budget=0).faces.min() >= 0
+
+
+def test_bonds_that_differ_only_in_frequency_are_told_apart():
+    match = optim.match_cash_flows({5: 1}, [hr.Bond(5, 0.04, 1), hr.Bond(5, 0.04), hr.Bond(7)], CURVE)
+    assert match.faces.index.tolist() == ["5y 4%, 1 a year", "5y 4%, 2 a year", "7y zero"]
+
+
+@pytest.mark.parametrize("heading", ["Coupon", "coupon_rate", "clean price", "Max Face"])
+def test_a_column_under_another_heading_is_not_passed_over(heading):
+    with pytest.raises(hr.InputError, match=f"has the column '{heading}' but no"):
+        optim.match_key_rates({2: 10}, pd.DataFrame({"maturity": [5], heading: [0.5]}), CURVE)
+
+
 def test_errors_name_their_cause():
     with pytest.raises(
         hr.InfeasibleError, match=r"cap.*1y zero <= 5; cash flows to date on year 2 >= 10; opening"
@@ -137,6 +153,16 @@ def test_errors_name_their_cause():
         optim.match_cash_flows({2: 10, 5: 1}, [1, 5], CURVE, max_face=5, max_cash=0)
     with pytest.raises(hr.UnboundedError, match="unbounded"):
         optim.match_cash_flows({2: 10}, [1, 5], CURVE, long_only=False, reinvestment_rate=0.1)
+    # Here the simplex method breaks down before it finds that there is no end.
+    owed, bonds = {27.924: -0.9991, 11.016: 0.1161, 37.424: 0.2854, 17.928: -0.3166}, [55.953, 45.096]
+    with pytest.raises(hr.UnboundedError, match="unbounded"):
+        optim.match_cash_flows(
+            owed,
+            [hr.Bond(t, 0.02) for t in bonds],
+            hr.Curve.flat(-0.005),
+            long_only=False,
+            reinvestment_rate=0.03,
+        )
     with pytest.raises(hr.InputError, match="face amount of 1"):
         optim.match_key_rates({2: 10}, [1, 5], CURVE, prices=[97, 85])
     with pytest.raises(hr.InputError, match="looks like percent"):
