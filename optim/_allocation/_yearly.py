@@ -172,7 +172,7 @@ def _refine(problem: Problem, tol: float | None) -> tuple[Solution, float, float
         earlier, changes, before = changes, np.abs(outcome - before).max(axis=1), outcome
         in_value, in_probability, _ = (np.maximum(2.5 * changes, earlier / 3) + _LEAST_ERRORS).tolist()
         sure = _certainty_equivalent(market, outcome[0, _TODAY])
-        if market.fund.subsistence and outcome[0, _TODAY] < math.log(1e-6):
+        if problem.exposed and outcome[0, _TODAY] < math.log(1e-6):
             raise InfeasibleError(
                 f"{_UNMATCHED}, and the chance of falling to its subsistence level outweighs all else: "
                 f"ease the bounds, or lower the level from {market.fund.subsistence:g}"
@@ -213,7 +213,7 @@ def _loss_rate(problem: Problem, sure: float, tol: float | None) -> float:
 def _check_subsistence(problem: Problem) -> None:
     """Refuse bounds that force so much risk on the fund that it may reach its subsistence level."""
     market, level = problem.market, problem.market.fund.subsistence
-    if not level:
+    if not problem.exposed:
         return
     law = problem.real_laws.overall()
     mean, variance = law.moments(problem.mandate.best(law.covariance, 0 * law.premium))

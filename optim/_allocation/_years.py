@@ -74,6 +74,13 @@ class Problem:
         """Whether y is a second state."""
         return self.indexed and self.market.fund.subsistence > 0
 
+    @property
+    def exposed(self) -> bool:
+        """Whether the fund has a subsistence level, and bounds that bar holding only the real bond."""
+        low, high = self.mandate.low, self.mandate.high
+        barred = high[self.real_bond] < 1 or low.sum() > low[self.real_bond]
+        return bool(self.market.fund.subsistence and barred)
+
     def states(self, real_ratio: Floats, indexation: Floats) -> tuple[Floats, Floats]:
         """x and y."""
         if self.basis == "real":
