@@ -20,10 +20,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import exprel, log_ndtr
 
 from hedgerow._checks import Floats
-from hedgerow._quadrature import gauss_legendre
+from hedgerow._quadrature import gauss_hermite, gauss_legendre
 
 # κ is below this only for a floor that the subsistence level already secures.
 NO_ROOM = -600.0
@@ -205,37 +206,49 @@ class RealWorldShortfall(Payoff):
         return result
 
     def _tail_moment(self, power: float, law: Normal, corridor: Corridor, below: Floats) -> Floats:
-        logs, _ = self._tail_terms(power, law, corridor, below)
-        result: Floats = np.logaddexp.reduce(logs, axis=-1)
-        return result
+        return self._tail_integrals(power, law, corridor, below)[0]
 
     def _tail_slope(self, tail: Floats, law: Normal, corridor: Corridor) -> Floats:
-        logs, scores = self._tail_terms(1, law, corridor, corridor.edge)
-        result: Floats = (np.exp(logs) * scores).sum(axis=-1) / law.deviation
-        return result
+        return tail * self._tail_integrals(1, law, corridor, corridor.edge)[1] / law.deviation
 
     def _tail_at(self, depth: Floats, edge: Floats, top: Floats) -> Floats:
         rise = _log_expm1(self.aversion * depth) + self.aversion * (top - edge)
         result: Floats = top - np.logaddexp(0, rise) / self.aversion
         return result
 
-    def _tail_terms(
+    def _tail_integrals(
         self, power: float, law: Normal, corridor: Corridor, below: Floats
     ) -> tuple[Floats, Floats]:
-        """The logs of the terms of a quadrature over the tail, and the scores of its nodes.
+        """The log moment of the tail, and the mean score of W under it, by quadrature.
 
-        The surplus falls steeply just under the edge, so the nodes crowd there.
+        The surplus falls steeply just under the edge, so the nodes crowd there. A narrow law that lies clear
+        of the edge needs only a few, or none.
         """
+        ends, edges, edge, top = np.broadcast_arrays(law.score(below), law.score(corridor.edge), *corridor)
         reach = 9 + abs(power) * law.deviation
-        start = np.minimum(law.score(below), reach)[..., None]
-        length = np.maximum(start + reach, 3)
+        clear = (np.abs(ends) > reach) & (max(self.aversion, 1) * law.deviation < 0.1)
+        log_moments, mean_scores = np.full(ends.shape, -np.inf), np.zeros(ends.shape)
+
+        def integrate(
+            where: NDArray[np.bool_], start: Floats | float, drops: Floats, log_mass: Floats
+        ) -> None:
+            depths = (edges[where, None] - start + drops) * law.deviation
+            logs = power * self._tail_at(depths, edge[where, None], top[where, None]) + log_mass
+            most = logs.max(axis=-1)
+            terms = np.exp(logs - most[:, None])
+            total = terms.sum(axis=-1)
+            log_moments[where] = most + np.log(total)
+            mean_scores[where] = (terms * (start - drops)).sum(axis=-1) / total
+
+        nodes, weights = gauss_hermite(8)
+        integrate(clear & (ends > 0), 0.0, nodes, np.log(weights))
         nodes, weights = gauss_legendre(96)
+        start = np.minimum(ends[~clear, None], reach)
+        length = np.maximum(start + reach, 3)
         drops = length * nodes**3
-        scores = start - drops
-        depths = (law.score(corridor.edge)[..., None] - start + drops) * law.deviation
-        surplus = self._tail_at(depths, corridor.edge[..., None], corridor.top[..., None])
-        mass = np.log(3 * length * nodes**2 * weights / math.sqrt(2 * math.pi)) - scores**2 / 2
-        return power * surplus + mass, scores
+        log_weights = np.log(3 * length / math.sqrt(2 * math.pi)) + np.log(nodes**2 * weights)
+        integrate(~clear, start, drops, log_weights - (start - drops) ** 2 / 2)
+        return log_moments, mean_scores
 
 
 def log_room(log_floor: Floats, subsistence: float) -> Floats:

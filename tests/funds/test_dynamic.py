@@ -169,6 +169,14 @@ def test_trading_more_often_delivers_the_payoff_more_closely(economy):
     assert misses[1] < 1e-3
 
 
+def test_close_to_the_horizon_wealth_is_the_final_ratio():
+    result = optim.dynamic_allocation(fund(), STOCK_AND_CASH, RULES[-1])
+    prices = np.array([0.1, 2, 20, 200])
+    assert result.at(10 - 1e-8, prices)["real_ratio"].to_numpy() == pytest.approx(
+        result.terminal(prices)["real_ratio"].to_numpy(), rel=1e-8
+    )
+
+
 def test_many_states_are_priced_in_pieces():
     result, prices = optim.dynamic_allocation(fund(), FULL, RULE), np.geomspace(0.1, 10, 5001)
     indexations = np.linspace(1.6, 1.8, 5001)
