@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 import hedgerow as hr
-from benchmarks.harness import Race, Reading, measure, peak_megabytes, threads
+from benchmarks.harness import Race, Reading, measure, peak_megabytes, two_threads
 from benchmarks.twins import bellman, grid_search
 from hedgerow import optim
 from hedgerow.optim._allocation._programme import _nodes
@@ -68,10 +68,7 @@ def run():
     yield from whole_calls(exact)
     solution, x = alone.result._solution, np.linspace(0.001, 0.4, 1024)
     for case, call in (("Bellman step", lambda: solution.choose(4, x, 0 * x)), ("Whole call", two_states)):
-        single = measure(call, 2).seconds
-        with threads(2):
-            pair = measure(call, 2).seconds
-        yield Race(f"{case}, two state variables, two threads", pair, "one thread", single, target=1.7)
+        yield two_threads(f"{case}, two state variables", call, target=1.7)
     yield Reading("Full market, one state variable: whole call", one_state.seconds, "s")
     yield Reading("Full market, two state variables: whole call", alone.seconds, "s", 10)
     memory = peak_megabytes("from benchmarks.bench_allocation import two_states; two_states()")

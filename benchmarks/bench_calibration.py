@@ -17,7 +17,7 @@ from scipy.special import ndtr
 
 import hedgerow as hr
 from benchmarks import quantlib_swaptions as peer
-from benchmarks.harness import Race, Reading, measure, threads
+from benchmarks.harness import Race, Reading, measure, two_threads
 from benchmarks.twins.backtest import plan_error
 from benchmarks.twins.swaption import NODES, WEIGHTS, payer_swaption
 from hedgerow import optim
@@ -73,9 +73,7 @@ def swaptions():
     many = measure(lambda: G2.swaption(5, 10, strikes)[0])
     yield race("Each of 10,000 strikes", many, "QuantLib", quantlib, len(strikes))
     yield race("All 10,000", many, "NumPy", measure(lambda: numpy_swaptions(G2, 5.0, 10, strikes)[0]))
-    with threads(2):
-        both = measure(lambda: G2.swaption(5, 10, strikes)[0])
-    yield race("The same, on two threads", both, "one thread", many)
+    yield two_threads("All 10,000", lambda: G2.swaption(5, 10, strikes))
 
 
 def calibrations():

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 import hedgerow as hr
-from benchmarks.harness import Race, Reading, measure, peak_megabytes, threads
+from benchmarks.harness import Race, Reading, measure, peak_megabytes, two_threads
 from benchmarks.twins import members as members_twin
 from benchmarks.twins import rate_grid as grid_twin
 from hedgerow.valuation._curve_sets import CurveSet
@@ -162,10 +162,8 @@ def books():
             error,
             abs(np.sum(theirs.result) / ours.result.total - 1),
         )
-    one = measure(lambda: floored_book(distinct), 1.5).seconds
-    with threads(2):
-        two = measure(lambda: floored_book(distinct), 1.5).seconds
-    yield Race(f"{case}, every age different, two threads", two, "one thread", one)
+    yield two_threads(f"{case}, every age different", lambda: floored_book(distinct))
+    yield two_threads(f"{case}, G2++", lambda: floored_book(members, MODELS["G2++"]))
 
 
 def run():

@@ -18,7 +18,7 @@ import numpy as np
 from scipy.special import ndtr, owens_t
 from scipy.stats import multivariate_normal
 
-from benchmarks.harness import Race, measure, threads
+from benchmarks.harness import Race, measure, two_threads
 from benchmarks.twins import normal as twin
 from hedgerow import mvn
 from hedgerow.cyext import INSTRUCTION_SET, _lattice
@@ -130,13 +130,8 @@ def integrand_races(points=4096):
 def thread_races():
     h, k = np.random.default_rng(1).uniform(-4, 4, (2, 1_000_000))
     upper, corr = problems(20, 1)
-    for case, call, count in (
-        ("Bivariate, two threads", lambda: mvn.bivariate(h, k, 0.5), len(h)),
-        ("20 dimensions at 1e-06, two threads", lambda: mvn.cdf(upper, corr), 1),
-    ):
-        alone = measure(call)
-        with threads(2):
-            yield Race(case, measure(call).seconds / count, "one thread", alone.seconds / count)
+    yield two_threads("A million bivariate points", lambda: mvn.bivariate(h, k, 0.5))
+    yield two_threads("20 dimensions at 1e-06", lambda: mvn.cdf(upper, corr))
 
 
 def races_with_targets():

@@ -22,7 +22,7 @@ from scipy.special import ndtr, ndtri, owens_t
 from scipy.stats import qmc
 
 import hedgerow as hr
-from benchmarks.harness import Race, Reading, measure, threads
+from benchmarks.harness import Race, Reading, measure, two_threads
 from benchmarks.twins.partial_hedge import Policy
 from hedgerow import optim
 
@@ -156,9 +156,7 @@ def books():
         scaled = theirs.seconds * POLICIES / sample
         yield Race(case, ours.seconds, "Python loop over scipy", scaled, error(ours), error(theirs), 100)
         if book is guaranteed:
-            with threads(2):
-                both = measure(solve)
-            yield Race(f"{case}, two threads", both.seconds, "one thread", ours.seconds)
+            yield two_threads(case, solve)
         elif power == 1:
             arrays = measure(lambda budgets=budgets: numpy_shortfalls(plain, budgets))
             yield Race(case, ours.seconds, "NumPy and Owen's T", arrays.seconds, error(ours), error(arrays))

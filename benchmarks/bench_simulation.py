@@ -15,7 +15,7 @@ import pandas as pd
 import QuantLib as ql
 
 import hedgerow as hr
-from benchmarks.harness import Race, Reading, measure, peak_megabytes, threads
+from benchmarks.harness import Race, Reading, measure, peak_megabytes, threads, two_threads
 from benchmarks.twins import crediting, rebalancing
 from hedgerow.market._paths import BLOCK, draw_normals
 
@@ -34,7 +34,7 @@ def run():
         yield from hedges()
         yield from valuations()
         yield from books()
-    yield from two_threads()
+    yield from thread_races()
     code = """
         import numpy as np, hedgerow as hr
         model = hr.HullWhite(hr.Curve.flat(0.04), 0.02, 0.006)
@@ -181,7 +181,7 @@ def books(count=1_000_000):
     yield Reading("Its relative standard error", book.result.standard_error / book.result.total, "")
 
 
-def two_threads():
+def thread_races():
     claim = hr.CashBalance(20, hr.Crediting.par(cumulative_floor=0.03))
     for case, call in (
         ("Delta hedge, 10,000 paths × 260 weeks", weekly_hedge),
@@ -190,7 +190,4 @@ def two_threads():
             lambda: hr.monte_carlo(claim, HULL_WHITE),
         ),
     ):
-        with threads(1):
-            one = measure(call)
-        with threads(2):
-            yield Race(f"{case}, two threads", measure(call).seconds, "one thread", one.seconds)
+        yield two_threads(case, call)

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 import hedgerow as hr
-from benchmarks.harness import Race, Reading, measure, threads
+from benchmarks.harness import Race, Reading, measure, two_threads
 from benchmarks.twins import wage_trees as twin
 from benchmarks.twins import wage_utility
 from hedgerow.valuation._wages._resolve import resolve
@@ -92,10 +92,7 @@ def membership():
     yield Reading("A million members of one scheme, with exit", 1e3 * seconds, "ms")
 
     claims = [hr.FinalWageClaim.guarantee(w, [0.001] * 480, multiple=1, minimum=1e4) for w in range(900, 916)]
-    one = measure(lambda: hr.superhedge_book(claims, TREE))
-    with threads(2):
-        two = measure(lambda: hr.superhedge_book(claims, TREE))
-    yield Race("16 lattices of 480 periods, two threads", two.seconds, "one thread", one.seconds)
+    yield two_threads("16 lattices of 480 periods", lambda: hr.superhedge_book(claims, TREE))
 
 
 def power_utility():

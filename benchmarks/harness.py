@@ -74,3 +74,12 @@ class Reading:
     value: float
     unit: str
     limit: float | None = None
+
+
+def two_threads(case: str, call: Callable[[], object], target: float | None = None) -> Race:
+    """One thread and two take turns, since a shared machine's second core comes and goes."""
+    times = {1: [], 2: []}
+    for count in (1, 2) * 3:
+        with threads(count):
+            times[count].append(measure(call, 0.7).seconds)
+    return Race(f"{case}, two threads", min(times[2]), "one thread", min(times[1]), target=target)
