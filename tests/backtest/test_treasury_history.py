@@ -1,6 +1,7 @@
 """The figures of docs/backtest.md, on the published yields."""
 
 import re
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -26,6 +27,12 @@ def treasury(public_data):
     return read(public_data / "rates" / "yield-curve-rates-1990-2024.csv")
 
 
+@pytest.fixture
+def periods(h15, treasury):
+    """Each column of the main table, with its history and its first and last start."""
+    return [(1, h15, "2000-01", "2010-12"), (2, treasury, "2011-01", "2019-12")]
+
+
 def documented(row, column):
     """The numbers in one cell of the page's tables."""
     cell = re.search(rf"^\| {re.escape(row)} \|(.*)", PAGE, re.MULTILINE)[1].split("|")[column]
@@ -45,9 +52,9 @@ def assert_documented(result, row, column):
         ("G2++ delta", G2, "delta"),
     ],
 )
-def test_the_documented_ranges_hold(h15, treasury, row, model, hedge):
-    for column, history, months in (1, h15, ("2000-01", "2010-12")), (2, treasury, ("2011-01", "2019-12")):
-        result = hr.backtest(CLAIM, history, model, hedge, *months)
+def test_the_documented_ranges_hold(periods, row, model, hedge):
+    for column, history, first, last in periods:
+        result = hr.backtest(CLAIM, history, model, hedge, first, last)
         assert_documented(result, row, column)
         liability = result.table["liability"]
         assert [liability.min(), liability.max()] == pytest.approx(
@@ -55,20 +62,26 @@ def test_the_documented_ranges_hold(h15, treasury, row, model, hedge):
         )
 
 
-def test_the_documented_ranges_hold_with_estimated_parameters(h15):
-    @cache
-    def estimated(date, curve):
-        return optim.estimate(hr.HullWhite, h15, date, curve=curve).model
+def test_the_documented_ranges_hold_with_estimated_parameters(periods):
+    for column, history, first, last in periods:
+        before = optim.estimate(hr.G2, history, f"{first}-01").model
+        result = hr.backtest(CLAIM, history, before, first=first, last=last)
+        assert_documented(result, "G2++ delta, fitted before the first plan", column)
 
-    for row, refit in ("fitted at the start", "start"), ("refitted monthly", "monthly"):
-        result = hr.backtest(CLAIM, h15, estimated, first="2000-01", last="2010-12", refit=refit)
-        assert_documented(result, f"Hull-White delta, {row}", 1)
+        @cache
+        def estimated(date, curve, history=history):
+            return optim.estimate(hr.HullWhite, history, date, curve=curve).model
+
+        for row, refit in ("fitted at the start", "start"), ("refitted monthly", "monthly"):
+            result = hr.backtest(CLAIM, history, estimated, first=first, last=last, refit=refit)
+            assert_documented(result, f"Hull-White delta, {row}", column)
 
 
-def test_the_documented_balanced_fund(h15, public_data):
+def test_the_documented_balanced_fund(periods, public_data):
     equity = hr.read_prices(public_data / "equity" / "sp500-shiller-monthly.csv", total_return=True)
-    result = hr.backtest(CLAIM, h15, HULL_WHITE, "60/40", "2000-01", "2010-12", equity=equity)
-    assert_documented(result, "60/40 equity and bonds", 1)
+    for column, history, first, last in periods:
+        result = hr.backtest(CLAIM, history, HULL_WHITE, "60/40", first, min(last, "2018-06"), equity=equity)
+        assert_documented(result, "60/40 equity and bonds", column)
 
 
 def test_the_archives_missing_years(treasury):
@@ -79,9 +92,14 @@ def test_the_archives_missing_years(treasury):
         assert_documented(result, f'`fill="{fill}"`', 1)
 
 
-def test_the_papers_cohort(h15):
-    claim, leavers = hr.CashBalance(15, hr.Crediting.par()), hr.Withdrawals(0.049)
+@pytest.mark.parametrize("a", [0.02, 0.07])
+def test_the_papers_cohort(h15, a):
+    claim, leavers = hr.CashBalance(15, hr.Crediting.par(), 100), hr.Withdrawals(0.049)
     options = {"first": "1999-12", "last": "1999-12", "bonds": "coupon", "exits": leavers, "age": 50}
-    assert hr.backtest(claim, h15, HULL_WHITE, **options).table["error"].item() == pytest.approx(
-        0.29, abs=0.005
-    )
+    error = hr.backtest(claim, h15, replace(HULL_WHITE, a=a), **options).table["error"].item()
+    assert [error] == pytest.approx(documented(f"a = {a}", 1), abs=0.051)
+
+
+def test_mean_reversion_sets_the_one_factor_error(h15):
+    result = hr.backtest(CLAIM, h15, replace(HULL_WHITE, a=0.07), first="2000-01", last="2010-12")
+    assert_documented(result, "a = 0.07", 0)

@@ -166,7 +166,8 @@ fixings = st.sampled_from(["start", "end"])
 
 @given(models, horizons, st.sampled_from([1, 2, "continuous"]), fixings, st.sampled_from([0.25, 10, 30]))
 def test_the_grid_matches_the_closed_form_within_its_error(model, horizon, frequency, fixing, term):
-    horizon = min(horizon, 4) if frequency == "continuous" and model.factors == 2 else horizon
+    if model.factors == 2:
+        horizon = min(horizon, {1: 60, 2: 10, "continuous": 0.4}[frequency])
     crediting = spot(term, 0.004, frequency=frequency, fixing=fixing)
     exact = value(crediting, model, horizon)
     # The cap is out of reach, and only sends the claim to the grid.

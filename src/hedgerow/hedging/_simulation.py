@@ -90,7 +90,7 @@ class HedgeSimulation(Result):
     def plot(self, ax: Axes | None = None) -> Axes:
         """A histogram of the errors."""
         ax = axes(ax, xlabel="Loss at the horizon (% of the liability)", ylabel="Paths")
-        ax.hist(100 * self.relative_errors, bins=60)
+        ax.hist(100 * self.relative_errors, bins=60, histtype="stepfilled")
         ax.locator_params(axis="x", nbins=6)
         ax.set_title(self._title)
         return ax
