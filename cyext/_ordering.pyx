@@ -77,8 +77,8 @@ cdef class Factorisation:
 
         Left for later, its limit would be a cliff in the integrand.
         """
-        cdef int i, j, last
-        for i in range(self.n):
+        cdef int j, last, i = 0
+        while i < self.n:
             last = self.columns - 1
             if (
                 not self.placed[i]
@@ -88,6 +88,9 @@ cdef class Factorisation:
                 self.eliminate(i)
                 for j in range(self.n):
                     self.root[j, last], self.root[j, last + 1] = self.root[j, last + 1], self.root[j, last]
+                i = 0  # that noise may be what fixes an earlier variable
+            else:
+                i += 1
 
 
 def factor(lower, upper, cov, double steep):

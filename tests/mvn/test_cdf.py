@@ -11,7 +11,7 @@ import hedgerow as hr
 from benchmarks.twins import normal as twin
 from hedgerow import mvn
 from hedgerow._gaussian._lattice_rule import LatticeRule
-from hedgerow._gaussian._sequential import Box
+from hedgerow._gaussian._sequential import Box, Sequence
 from hedgerow.cyext import _lattice
 from tests.mvn import oracles
 
@@ -82,6 +82,14 @@ def test_errors_are_honest_on_singular_matrices(n):
     for _ in range(3):
         angles, upper = rng.uniform(0, 2 * np.pi, n), rng.uniform(0.2, 2.5, n)
         assert_honest(np.exp(oracles.log_polygon(upper, angles)), upper, np.cos(angles[:, None] - angles))
+
+
+def test_nearly_parallel_variables_leave_no_cliff_in_the_integrand():
+    angles = np.array([0.3, 1.429, 0.844, 1.862, 1.833, 1.827])
+    upper = np.array([0.92, 1.4, 0.08, 0.33, 0.19, -0.17])
+    corr = np.cos(angles[:, None] - angles) * equal_corr(6, 1 - 1e-13)
+    assert len(set(Sequence.of(Box(np.full(6, -INF), upper, corr)).home)) == 1
+    assert_honest(np.exp(oracles.log_polygon(upper, angles)), upper, corr, tol=2e-7)
 
 
 @pytest.mark.parametrize(("n", "rank"), [(4, 3), (5, 7), (6, 5), (6, 3), (12, 14), (12, 11), (12, 4)])
