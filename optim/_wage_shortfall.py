@@ -26,6 +26,8 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 MOST_PATHS = 200_000
+# Only a tree of one state gets this far.
+_MOST_PERIODS = 2000
 # The simplex method is exact, but with more paths than this an interior point is much faster.
 _MOST_SIMPLEX_PATHS = 10_000
 _TIGHT = {
@@ -115,6 +117,7 @@ def shortfall_hedge(
             f"{states} states over {periods} periods make too many paths to optimise: the limit is "
             f"{MOST_PATHS:,}, which is {int(math.log(MOST_PATHS, states))} periods. Use fewer, longer periods"
         )
+    _checks.whole("the number of periods", periods, at_most=_MOST_PERIODS)
     given = {"share_limits": share_limits, "amount_limits": amount_limits, "weight_limits": weight_limits}
     limits = {name: _bounds(name, pair, tree) for name, pair in given.items() if pair is not None}
     liability = resolve_staying(claim, tree)

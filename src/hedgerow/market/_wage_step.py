@@ -66,6 +66,8 @@ class Step:
         # The distinct wage factors, and the one that each state brings.
         self.factors = np.array(sorted(set(wage.tolist())))
         self.moves = self.factors.searchsorted(wage)
+        # The powers of ten by which the period can widen the range of wages.
+        self.digits = math.log10(max(self.factors.item(-1), 1.0)) - math.log10(min(self.factors.item(0), 1.0))
         # The discounted gain on each unit of money in an asset, as (state, asset).
         self.excess: Floats = (self.stock - cash) / cash
         self.excess[np.abs(self.excess) < _SAME_GROWTH] = 0

@@ -60,7 +60,7 @@ class Lattice:
 
     def __init__(self, steps: Sequence[Step], wage: float) -> None:
         self.steps, self.wage = steps, wage
-        _check_range(Counter(steps), wage)
+        _check_range(steps, wage)
         self.axes, self.places = _make_axes(steps)
         # For each period (outer, size, next size, inner), around the axis along which it moves.
         self.shapes: list[tuple[int, int, int, int]] = []
@@ -124,17 +124,15 @@ class PathTree:
     """A node for each path of wages. The first period's move varies fastest."""
 
     def __init__(self, steps: Sequence[Step], wage: float) -> None:
-        self.steps, self.wage = steps, wage
-        repeats = Counter(steps)
-        digits = sum(count * math.log10(len(step.factors)) for step, count in repeats.items())
+        self.steps, self.wage, self.factors = steps, wage, [step.factors for step in steps]
+        digits = sum(map(math.log10, map(len, self.factors)))
         if digits > math.log10(MOST_NODES):
             raise InputError(
                 f"the tree over {len(steps):,} periods has {_count(digits)} wage paths, too many for "
                 f"memory: the limit is {MOST_NODES:,}. A FinalWageClaim needs only a recombining lattice, "
                 "and a WagePension no tree at all"
             )
-        _check_range(repeats, wage)
-        self.factors = [step.factors for step in steps]
+        _check_range(steps, wage)
         self.sizes = list(accumulate(map(len, self.factors), mul, initial=1))
 
     def wages(self, time: int) -> Floats:
@@ -200,12 +198,10 @@ def _expand(inner: Floats, outer: Floats) -> Floats:
     return (outer[:, None] * inner).ravel()
 
 
-def _check_range(repeats: Counter[Step], wage: float) -> None:
-    digits = math.log10(max(wage, 1.0))
-    for step, count in repeats.items():
-        digits += count * math.log10(max(step.factors.item(-1), 1.0) / min(step.factors.item(0), 1.0))
+def _check_range(steps: Sequence[Step], wage: float) -> None:
+    digits = math.log10(max(wage, 1.0)) + sum([step.digits for step in steps])
     if digits > 300:
-        raise InputError(f"over {repeats.total():,} periods the wages span 1e{digits:.0f}, which overflows")
+        raise InputError(f"over {len(steps):,} periods the wages span 1e{digits:.0f}, which overflows")
 
 
 def _count(digits: float) -> str:

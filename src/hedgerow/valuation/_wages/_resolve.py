@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from hedgerow import _checks
 from hedgerow._checks import Floats
 from hedgerow._errors import InputError
-from hedgerow.claims._wage_claims import FinalWageClaim, WageClaim, WagePathClaim, WagePension
+from hedgerow.claims._wage_claims import WageClaim, WagePathClaim, WagePension
 from hedgerow.market._wage_tree import WageTree
 from hedgerow.valuation._wages._liability import ExitRisk, Liability
 from hedgerow.valuation._wages._nodes import Lattice, PathTree, ScaledNode, require_room
@@ -19,7 +19,7 @@ _EXITS = get_args(ExitRisk)
 
 
 def check_claim(name: str, claim: object) -> WageClaim:
-    if not isinstance(claim, WagePension | FinalWageClaim | WagePathClaim):
+    if not isinstance(claim, WageClaim):
         raise InputError(
             f"{name} must be a WagePension, a FinalWageClaim or a WagePathClaim, not {type(claim).__name__}"
         )
