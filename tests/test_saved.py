@@ -50,6 +50,7 @@ def test_a_file_saved_again_by_an_editor_opens(encoding, tmp_path):
         ("0.25,", "25,", "must increase"),
         ("0.25,", "", "not a saved"),
         ("0.25,", '"x",', "times must hold real numbers"),
+        (" -0.0", " 9999.0", "not finite"),
         ("0.25,", "NaN,", "times.* must be finite"),
         ("{", "[" * 100_000, "not a saved"),
     ],

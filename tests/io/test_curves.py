@@ -201,7 +201,7 @@ def test_shillers_prices(public_data):
 @pytest.mark.parametrize(
     ("text", "discount"),
     [
-        ("Zero-coupon yields\nDate,1Y,10Y\n2024-01-31,4,5", np.exp(-0.5)),
+        ("Zero-coupon yields from semiannual bonds\nDate,1Y,10Y\n2024-01-31,4,5", np.exp(-0.5)),
         ("tenor,Spot rate (annually compounded)\n1,4\n10,5", 1.05**-10),
         ("Spot curve with semi-annual compounding\ntenor,rate\n1,4\n10,5", 1.025**-20),
         ("Par yields from the spot curve\ntenor,rate\n0.5,5\n10,5", 1.025**-20),

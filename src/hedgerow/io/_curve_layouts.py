@@ -169,7 +169,8 @@ def _stated_kind(table: Table, heading: str = "") -> tuple[YieldKind, Compoundin
     par = "par" in key(heading) or re.search(r"\bpar\b", title)
     if not (re.search("zero|spot", key(heading)) or (titled and not par)):
         return "par", "continuous"
-    for words in (key(heading), key(title)):
+    # A title may instead call the bonds semiannual from which the rates come.
+    for words in (key(heading), key(title) if "compound" in title else ""):
         if said := re.search("continuous|semiannual|annual(ly)?compound|compoundedannual", words):
             return "zero", "continuous" if said[0] == "continuous" else 2 if said[0] == "semiannual" else 1
     return "zero", "continuous"

@@ -110,6 +110,7 @@ def _usable(value: object) -> object:
     if not isinstance(curve, Curve):
         raise InputError("its value is not a curve, a rate model or an economy")
     times = np.array([0, *curve._whole.joints(), 1, 100], dtype=float)
-    if not np.isfinite([curve._log_discount(times), curve.forward_rate(times)]).all():
+    logs = curve._log_discount(times)
+    if not np.isfinite([*logs, *np.exp(logs[:-1]), *curve.forward_rate(times)]).all():
         raise InputError("its curve has rates that are not finite")
     return value
