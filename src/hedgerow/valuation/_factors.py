@@ -20,6 +20,10 @@ _JUMPS: dict[int, Floats] = {
     1: np.array([[0.0], [1], [-1]]),
     2: np.array([[0.0, 0], [1, 0], [-1, 0], [0, 1], [0, -1], [1, 1], [-1, -1]]),
 }
+_COLUMNS = {
+    1: pd.Index(["value", "error", "delta", "gamma"]),
+    2: pd.Index(["value", "error", "delta_x1", "delta_x2", "gamma_x1", "gamma_x2"]),
+}
 
 
 @dataclass(frozen=True)
@@ -90,10 +94,8 @@ def valuation_factors(
     times = np.atleast_1d(_checks.array("horizons", horizons, at_least=0, at_most=LONGEST_HORIZON))
     claim = CashBalance(0, crediting, elapsed=elapsed, current_rate=current_rate)
     found = account_factors(claim, model, _checks.array("horizons", times, ndim=1), tolerance(tol))
-    suffixes = [""] if model.factors == 1 else [f"_{name}" for name in factor_names(model)]
-    columns = ["value", "error", *(greek + suffix for greek in ("delta", "gamma") for suffix in suffixes)]
     table = np.column_stack([found.values, found.errors, found.deltas, found.gammas.diagonal(0, 1, 2)])
-    return pd.DataFrame(table, pd.Index(times, name="horizon"), columns)
+    return pd.DataFrame(table, pd.Index(times, name="horizon"), _COLUMNS[model.factors].copy(), copy=False)
 
 
 def rate_model(market: object) -> RateModel:
