@@ -117,6 +117,13 @@ def test_a_lookback_of_one_period_turns_end_fixing_into_start_fixing():
     assert_allclose(lagged.key_rates, exact.key_rates, atol=0.05)
 
 
+def test_the_error_covers_a_payout_between_past_readings():
+    crediting, terms = par(1, fixing="end", lookback_months=1), {"past_index": [0.02], "paths": 200}
+    book = hr.value_book(pd.DataFrame({"age": [64.95], "balance": 1}), crediting, HULL_WHITE, **terms)
+    rate = 0.4 * 0.02 + 0.6 * CURVE.par_yield(1)
+    assert abs(book.total - (1 + 0.05 * rate) * CURVE.discount(0.05)) <= book.error < 2e-3
+
+
 def test_key_rates_and_extrapolation_match_revaluation():
     curve, tenors = CURVE.with_extrapolation("flat_forward", last_tenor=20), [2, 10, 25]
 

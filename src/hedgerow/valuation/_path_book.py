@@ -28,10 +28,11 @@ from hedgerow.valuation._accounts import expected_accounts
 from hedgerow.valuation._book_risk import other_tails
 from hedgerow.valuation._book_valuation import BookValuation
 from hedgerow.valuation._curve_sets import CurveSet
+from hedgerow.valuation._lognormal import spot_loadings
 from hedgerow.valuation._members import Members, chances_of_staying
 from hedgerow.valuation._path_greeks import PathGreeks
-from hedgerow.valuation._readings import with_past_rate
-from hedgerow.valuation._strike_table import STRIKES, PairedPaths, Prices, StrikeTable
+from hedgerow.valuation._readings import past_readings, with_past_rate
+from hedgerow.valuation._strike_table import STRIKES, SURE, UNGUARANTEED, PairedPaths, Prices, StrikeTable
 
 _CHUNK = 1 << 14
 # The rise of a key rate: small enough for a one-sided difference along each path.
@@ -121,6 +122,7 @@ class PathBook:
         cash, replaced = study.table.binding_amounts(self._holdings)
         bias = (cash * (study.mesh > 0)) @ study.prices.bonds[:, 0] * _INTERPOLATION
         bias += (replaced * study.errors) @ study.prices.accounts[:, 0]
+        bias += self._holdings[:, :SURE].sum(axis=1) @ self._horizon_errors(study)
         payouts = pd.DataFrame(self._by_year, columns=book.payouts.columns)
         own = {
             "total": total,
@@ -141,6 +143,24 @@ class PathBook:
             paths=self.blocks.paths,
             seed=self.blocks.seed,
         )
+
+    def _horizon_errors(self, study: _Study) -> Floats:
+        """By horizon, how far a look-up between horizons can miss what the terms add to an account of 1."""
+        account, crediting = self.account, self.account.crediting
+        moves = np.pad(np.abs(np.diff(study.table.added[:, UNGUARANTEED, 0])), 1)
+        errors: Floats = np.maximum(moves[:-1], moves[1:]) / 4
+        if account.past_index and crediting.fixing == "end":
+            # A broken period reads between past readings, whose wobble the horizons do not see.
+            readings = past_readings(account, self.model.curve, np.zeros(1))
+            wobble = np.abs(np.diff(account.past_index, append=readings)).max()
+            months = crediting.lookback_months + crediting.averaging_months
+            accruals = np.minimum(account.elapsed + study.mesh + 1 / 12, crediting._period or 0)
+            errors += (12 * study.mesh <= months) * accruals * wobble / 2
+        if crediting._guaranteed and crediting.fixing == "end":
+            # The worth of a guarantee on the interest already accrued grows like √t at first.
+            spread = np.linalg.norm(spot_loadings(crediting, self.model) @ self.model._shocks)
+            errors[:2] += account.elapsed * spread * math.sqrt(study.mesh[1]) / 10
+        return errors
 
     def _log_amounts(self, frame: pd.DataFrame) -> Floats:
         """Log balances, pay credits and today's floor balances, with -∞ for what is not promised."""
