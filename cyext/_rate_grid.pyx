@@ -55,11 +55,16 @@ cdef inline void stencils(vec x, double* out) noexcept nogil:
 cdef Py_ssize_t gaussian_taps(double variance, double* taps) noexcept nogil:
     """Fill a stencil that adds Gaussian noise, and return its reach. The variance is in squared nodes."""
     cdef Py_ssize_t i, q, reach = 4
+    cdef double total = -1.0
     cdef double weights[9 * LANES]
     if variance > 1.2:
         reach = <Py_ssize_t>ceil(7.0 * sqrt(variance))
         for i in range(reach + 1):
-            taps[i] = exp(-0.5 * i * i / variance) / sqrt(6.283185307179586 * variance)
+            taps[i] = exp(-0.5 * i * i / variance)
+            total += 2.0 * taps[i]
+        # Scaled by their own sum, since even a trace of mass lost at each date adds up.
+        for i in range(reach + 1):
+            taps[i] /= total
         return reach
     # Too narrow to sample: match its first nine moments.
     memset(taps, 0, 5 * sizeof(double))

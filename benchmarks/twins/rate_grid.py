@@ -23,7 +23,9 @@ def blur(lines, variance, gaps):
     """Add noise along the part of each line that lies in the disc."""
     if variance > 1.2:
         reach = ceil(7 * sqrt(variance))
-        taps = [exp(-0.5 * k * k / variance) / sqrt(2 * pi * variance) for k in range(-reach, reach + 1)]
+        bell = [exp(-0.5 * k * k / variance) for k in range(-reach, reach + 1)]
+        total = sum(bell)
+        taps = [height / total for height in bell]
     else:
         reach, rules = 4, [(lagrange(4 + sqrt(variance) * z, 9), weight) for z, weight in HERMITE]
         taps = [sum(weight * rule[k] for rule, weight in rules) for k in range(9)]
