@@ -237,7 +237,7 @@ def gathered(bounds: Any, constraints: Constraints, count: int) -> list[Any]:
     """The `bounds` and `constraints` arguments as one list, for `count` assets."""
     rules: list[Any] = [] if bounds is None else [_as_bounds(bounds, count)]
     if constraints is not None:
-        rules += constraints if isinstance(constraints, Iterable) else [constraints]
+        rules.extend(constraints if isinstance(constraints, Iterable) else [constraints])
     for rule in rules:
         if isinstance(rule, type) or not (isinstance(rule, Constraint) or callable(rule)):
             raise InputError(

@@ -162,6 +162,10 @@ def _returns(columns: list[Column], unit: Unit | None) -> Floats:
         percent = unit == "percent" or (
             unit is None and ("%" in column.name or "percent" in column.name.lower())
         )
+        if unit is None and percent and column.source.hides_percent_signs and np.median(abs(numbers)) <= 0.5:
+            column.refuse(
+                ~signed & (numbers != 0), "may be percent or a decimal: give unit='percent' or 'decimal'"
+            )
         if unit is None and not percent:
             doubtful = (numbers < -1) | (signed.any() & (numbers != 0))
             doubtful |= (numbers > 0.5) & (np.median(abs(numbers)) > 0.5)

@@ -33,7 +33,7 @@ def number(
     result = float(value)
     for holds, words, bound in _bounds(result, above, at_least, below, at_most):
         if not holds:
-            raise InputError(f"{name} must be {words} {bound:g}, not {result:g}")
+            raise InputError(f"{name} must be {words} {bound:g}, not {_in_full(result)}")
     return result
 
 
@@ -41,7 +41,7 @@ def whole(name: str, value: object, *, at_least: int | None = None, at_most: int
     """One whole number within the given bounds."""
     result = number(name, value, at_least=at_least, at_most=at_most)
     if not result.is_integer():
-        raise InputError(f"{name} must be a whole number, not {result:g}")
+        raise InputError(f"{name} must be a whole number, not {_in_full(result)}")
     return int(value) if isinstance(value, int | np.integer) else int(result)
 
 
@@ -154,7 +154,12 @@ def _require(name: str, values: Floats, holds: NDArray[np.bool_], requirement: s
     if not holds.all():
         index = np.unravel_index(np.argmin(holds), values.shape)
         where = f"{name}[{', '.join(map(str, index))}]" if index else name
-        raise InputError(f"{where} must be {requirement}, not {values[index]:g}")
+        raise InputError(f"{where} must be {requirement}, not {_in_full(values[index])}")
+
+
+def _in_full(value: float) -> str:
+    """Rounding could make a number look like the bound that it breaks."""
+    return f"{value:g}" if float(f"{value:g}") == value else repr(float(value))
 
 
 def _percent_error(name: str, value: float) -> InputError:

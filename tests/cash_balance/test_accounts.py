@@ -178,6 +178,13 @@ def test_the_grid_matches_the_closed_form_within_its_error(model, horizon, frequ
     assert scale * found.delta == pytest.approx(exact.delta, abs=2e-5 * exact.value)
 
 
+@pytest.mark.parametrize("frequency", [12, 52])
+def test_no_mass_leaks_over_many_dates(frequency):
+    model = hr.HullWhite(CURVE, a=2, sigma=0.02)
+    exact, found = (value(spot(floor=floor, frequency=frequency), model, 60) for floor in (None, -0.99))
+    assert abs(found.value - exact.value) <= found.error <= 1e-9 * exact.value
+
+
 @given(models, horizons, fixings, st.floats(0.02, 0.05), st.floats(0, 0.03))
 def test_reported_errors_bound_the_gap_to_a_finer_grid(model, horizon, fixing, floor, collar):
     crediting = par(10, floor=floor, cap=floor + collar, fixing=fixing)
@@ -302,6 +309,12 @@ def test_results_pickle_and_describe_themselves():
     [
         (lambda: value(par(), CURVE, 5), "HullWhite"),
         (lambda: hr.value("account", HULL_WHITE), "not str"),
+        (
+            lambda: hr.value(
+                hr.CashBalance(2, par()), G2, exits=hr.LifeTable.makeham(), age=40, service=[1, 2]
+            ),
+            "one member",
+        ),
         (lambda: par(floor=4), "percent"),
         (lambda: par(frequency=np.array([1, 2])), "frequency"),
         (lambda: par(floor=0.05, cap=0.04), "above the cap"),

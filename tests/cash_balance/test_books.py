@@ -260,6 +260,9 @@ def test_a_book_of_empty_accounts_is_worth_nothing():
         (MEMBERS, {"exits": 0.01}, "life table"),
         (MEMBERS, {"exits": hr.LifeTable([0.01] * 50)}, "no rate"),
         (MEMBERS, {"key_tenors": [5, 2]}, "increasing"),
+        (MEMBERS, {"write_members": "out.csv"}, "a function"),
+        (MEMBERS.assign(balance=1e308), {}, "balance.*at most"),
+        (MEMBERS.assign(age=150 + 1e-9), {}, "at most 150, not 150.000000001"),
     ],
 )
 def test_bad_input_is_named(members, options, message):

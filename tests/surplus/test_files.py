@@ -112,3 +112,12 @@ def test_prices_under_another_heading_are_read_or_refused(file):
     assert optim.read_bonds(file("maturity,coupon,bid,offer\n5,4%,99,99.5\n"))["price"].tolist() == [0.995]
     with pytest.raises(hr.InputError, match="to buy at 'Last Price', head it 'price'"):
         optim.read_bonds(file("maturity,coupon,Last Price\n5,4%,99\n"))
+
+
+def test_a_workbook_may_store_a_percent_column_as_decimals(tmp_path):
+    returns, path = pd.DataFrame({"equity (%)": [0.12, -0.2]}), tmp_path / "returns.xlsx"
+    returns.to_excel(path, index=False)
+    with pytest.raises(hr.InputError, match="unit='percent' or 'decimal'"):
+        optim.read_scenarios(path)
+    (100 * returns).to_excel(path, index=False)
+    assert optim.read_scenarios(path).to_frame().iloc[:, 0].tolist() == pytest.approx([0.12, -0.2])

@@ -199,7 +199,7 @@ def _names(names: Sequence[str] | None, count: int, *arguments: object) -> tuple
     if any(not axis.equals(axes[0]) for axis in axes):
         raise InputError("spot, drift, vol and corr must label the same assets in the same order")
     given = names if names is not None else axes[0] if axes else [f"asset {i + 1}" for i in range(count)]
-    result = (given,) if isinstance(given, str) else tuple(map(str, given))
+    result = tuple(map(str, np.ravel(np.asarray(given, object))))
     if len(result) != count or len({*result, "cash"}) != count + 1:
         raise InputError(f"names must be {count} different labels other than 'cash', not {result}")
     if axes and any(

@@ -151,7 +151,10 @@ class Exits(ABC):
 def sex_codes(sex: ArrayLike) -> Sexes:
     """0 for female and 1 for male, from "F", "M", "female" or "male" in any case."""
     labels = np.asarray(sex, dtype=object)
-    positions, found = pd.factorize(labels.ravel(), use_na_sentinel=False)
+    try:
+        positions, found = pd.factorize(labels.ravel(), use_na_sentinel=False)
+    except TypeError:
+        raise InputError(f"sex must be 'F' or 'M', or an array of those, not {type(sex).__name__}") from None
     codes = [SEX_CODES.get(str(label).strip().lower()) for label in found]
     if None in codes:
         raise InputError(f"sex must be 'F' or 'M', not {found[codes.index(None)]!r}")

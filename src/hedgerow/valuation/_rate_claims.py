@@ -37,6 +37,8 @@ def payout_chances(
     horizon: float, exits: Exits, age: float, sex: str | None, service: float | None
 ) -> tuple[Floats, Floats]:
     """When an account is paid, and with what chances. A leaver is paid at the year's end, or the horizon."""
+    if any(np.ndim(np.asarray(trait, object)) for trait in (sex, service)):
+        raise InputError("sex and service are those of one member: for many, use value_book")
     years = np.arange(max(math.ceil(horizon - SAME_DATE), 1), dtype=float)
     staying = exits.survival(age, years, sex=sex, service=service)
     return np.append(years[1:], horizon), -np.diff(staying, append=0)

@@ -135,7 +135,7 @@ def _payouts(
     if not claim.balance:
         raise InputError("a backtest needs a balance above 0")
     if exits is None:
-        if (age, sex, service) != (None, None, None):
+        if any(trait is not None for trait in (age, sex, service)):
             raise InputError("age, sex and service describe the members for exits, which are not given")
         return np.array([months]), np.ones(1)
     times, chances = payout_chances(
