@@ -106,6 +106,23 @@ def test_every_kind_of_exit_matches_its_survival_function(exits):
     assert book.members["value"].tolist() == pytest.approx([v.value for v in alone], rel=1e-9)
 
 
+@pytest.mark.parametrize("sigma", [0, 1e-4, 0.01])
+def test_a_rate_that_is_read_at_payout_may_sit_on_its_floor(sigma):
+    model = hr.HullWhite(CURVE, 0.05, sigma)
+    members = pd.DataFrame(
+        {"age": 65 - np.append(0.3 ** np.arange(1, 9), np.linspace(0.4, 0.45, 9)), "balance": 1}
+    )
+    for floor in (CURVE.zero_rate(10), -np.log(CURVE.discount(10.423) / CURVE.discount(0.423)) / 10):
+        crediting = spot(10, floor=floor, fixing="end")
+        for age, alone in zip(
+            members["age"], one_by_one(members, crediting, model, None, elapsed=0.37), strict=True
+        ):
+            book = hr.value_book(
+                members[members["age"] == age], crediting, model, elapsed=0.37, key_tenors=[1]
+            )
+            assert abs(book.total - alone.value) <= book.error + alone.error <= 3e-5
+
+
 @pytest.mark.parametrize("count", [200, 12_000], ids=["summed by member", "blended from birthdays"])
 def test_the_kernel_matches_its_twin(count):
     members, crediting = random_members(count), hr.Crediting.fixed(0.05, "continuous")

@@ -6,15 +6,14 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from hedgerow._checks import Floats, Ints
-from hedgerow._errors import ConvergenceError
-from hedgerow.claims._cash_balance import CashBalance
+from hedgerow.claims._cash_balance import CashBalance, Crediting
 from hedgerow.market._rate_models import RateModel
 from hedgerow.valuation._accounts import ExpectedAccounts, expected_accounts
 from hedgerow.valuation._curve_sets import CurveSet
 from hedgerow.valuation._lognormal import smooth_pieces
 
 CELLS_PER_YEAR = 48
-_DEGREES = (4, 8, 16, 32, 64)
+_DEGREES = (4, 8, 16, 32)
 
 
 @dataclass(frozen=True)
@@ -50,6 +49,8 @@ class FactorTable:
         bends = smooth_pieces(cells[-1:], curves, crediting.term, credits)
         apart = np.abs(bends - np.round(bends * CELLS_PER_YEAR) / CELLS_PER_YEAR) > 1e-9
         edges = np.union1d(cells, bends[apart])
+        if _starts_steeply(crediting):
+            edges = np.union1d(edges, 0.5 ** np.arange(1, 17) / CELLS_PER_YEAR)
         nodes = np.union1d(edges, (edges[1:] + edges[:-1]) / 2)
         if crediting._lognormal or period * CELLS_PER_YEAR <= 2:
             expected = expected_accounts(claim, model, nodes, curves, tol)
@@ -57,7 +58,11 @@ class FactorTable:
             periods = np.concatenate([[0], credits[credits < years - 1e-9], [years]])
             expected = _by_period(claim, model, curves, periods, nodes, tol)
         logs = expected.logs + curves.log_discounts(nodes)
-        return cls(nodes, logs, expected.errors + _parabola_errors(model, nodes))
+        misfits = _curve_misfits(model, nodes)
+        if _limited(crediting):
+            misfits += _corners(nodes, expected.logs[:, 0])
+        nearby = np.maximum(np.append(misfits, 0), np.append(0, misfits))
+        return cls(nodes, logs, expected.errors + 2 * np.repeat(nearby, 2)[:-1] + 1e-9)
 
     @property
     def year_ends(self) -> Ints:
@@ -72,10 +77,22 @@ class FactorTable:
         )
 
 
+def _starts_steeply(crediting: Crediting) -> bool:
+    """A limit on a rate that is read at the payout is worth about √t at first, which no polynomial follows."""
+    return _limited(crediting) and crediting._period is not None and not crediting._fixes_ahead
+
+
+def _limited(crediting: Crediting) -> bool:
+    return crediting.floor is not None or crediting.cap is not None
+
+
 def _by_period(
     claim: CashBalance, model: RateModel, curves: CurveSet, periods: Floats, nodes: Floats, tol: float
 ) -> ExpectedAccounts:
-    """Ask the grid for a few horizons in each period, through which the expected account is a polynomial."""
+    """Ask the grid for a few horizons in each period, through which the expected account is a polynomial.
+
+    In periods where no polynomial fits, the grid is asked for every node.
+    """
     widths = np.diff(periods)
     period = np.clip(periods.searchsorted(nodes) - 1, 0, len(widths) - 1)
     # A two-factor grid costs far more than its payouts do, so a second pass is worth avoiding.
@@ -87,21 +104,29 @@ def _by_period(
         coefficients = np.linalg.inv(chebyshev.chebvander(points, degree)) @ expected.logs[own]
         # The terms left out add up to no more than this, even where they fall slowly.
         tails = degree * np.abs(coefficients[:, -1, 0]) + np.abs(coefficients[:, -2, 0]) / 8
-        errors = expected.errors[own].max(axis=1) + tails
-        if errors.max() <= tol:
-            basis = chebyshev.chebvander(2 * (nodes - periods[period]) / widths[period] - 1, degree)
-            return ExpectedAccounts(np.einsum("nd,ndc->nc", basis, coefficients[period]), errors[period])
-    raise ConvergenceError(
-        f"the value of {claim.crediting} is too rough between credit dates to reach tol = {tol:g}: "
-        "ask for a larger tol, or use a smooth curve"
-    )
+        errors = (expected.errors[own].max(axis=1) + tails)[period]
+        rough = (errors > tol) | ((period == 0) & _starts_steeply(claim.crediting))
+        if rough.sum() <= 2 * len(horizons) + np.count_nonzero(period == 0):
+            break
+    basis = chebyshev.chebvander(2 * (nodes - periods[period]) / widths[period] - 1, degree)
+    logs = np.einsum("nd,ndc->nc", basis, coefficients[period])
+    if rough.any():
+        asked = expected_accounts(claim, model, nodes[rough], curves, tol)
+        logs[rough], errors[rough] = asked.logs, asked.errors
+    return ExpectedAccounts(logs, errors)
 
 
-def _parabola_errors(model: RateModel, nodes: Floats) -> Floats:
-    """The curve is the roughest part of a value, so its misfit within each panel stands for the whole."""
+def _curve_misfits(model: RateModel, nodes: Floats) -> Floats:
+    """How far each panel's parabola misses the curve, which is the roughest part of a smooth value."""
     left, middle, right = nodes[:-1:2], nodes[1::2], nodes[2::2]
     discounts = np.exp(model.curve._log_discount(np.array([left, middle, right, (left + middle) / 2])))
-    misfits = np.abs([3 / 8, 3 / 4, -1 / 8] @ discounts[:3] / discounts[3] - 1)
-    nearby = np.maximum(np.append(misfits, 0), np.append(0, misfits))
-    result: Floats = 2 * np.repeat(nearby, 2)[:-1] + 1e-9
-    return result
+    misfits: Floats = np.abs([3 / 8, 3 / 4, -1 / 8] @ discounts[:3] / discounts[3] - 1)
+    return misfits
+
+
+def _corners(nodes: Floats, logs: Floats) -> Floats:
+    """Where a calm rate crosses a limit, a panel bends unlike both its neighbours, and misses by as much."""
+    squares = np.diff(nodes[::2]) ** 2
+    changes = np.abs(np.diff(np.diff(logs, 2)[::2] / squares))
+    misfits: Floats = squares * np.minimum(np.append(changes, np.inf), np.append(np.inf, changes)) / 2
+    return misfits
