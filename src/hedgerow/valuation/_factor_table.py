@@ -78,7 +78,7 @@ class FactorTable:
 
 
 def _starts_steeply(crediting: Crediting) -> bool:
-    """A limit on a rate that is read at the payout is worth about √t at first, which no polynomial follows."""
+    """A limit on a rate read at the payout is worth about √t at first, which no polynomial follows."""
     return _limited(crediting) and crediting._period is not None and not crediting._fixes_ahead
 
 
