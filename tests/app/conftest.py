@@ -23,3 +23,9 @@ def hedgerow(tmp_path, monkeypatch):
 
     yield run
     hr.set_threads(None)
+
+
+@pytest.fixture
+def no_report(monkeypatch):
+    """Drawing the charts takes most of a small plan's time."""
+    monkeypatch.setattr("hedgerow.app._run.report", lambda results: "")

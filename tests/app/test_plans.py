@@ -87,7 +87,7 @@ def test_text_from_files_stays_text(hedgerow, plan):
     assert pd.read_csv("out/value-members.csv")["id"][0] == "'=HYPERLINK(1)"
 
 
-def test_a_failed_run_changes_nothing_and_a_good_one_clears_only_its_own_files(hedgerow, plan):
+def test_a_failed_run_changes_nothing_and_a_good_one_clears_only_its_own_files(hedgerow, plan, no_report):
     hedgerow(RUN)
     Path("out/my-notes.csv").write_text("mine")
     before = contents("out")
@@ -101,7 +101,7 @@ def test_a_failed_run_changes_nothing_and_a_good_one_clears_only_its_own_files(h
     assert contents("out").keys() == {name for name in before if not name.startswith("second")}
 
 
-def test_results_never_overwrite_an_input(hedgerow, plan):
+def test_results_never_overwrite_an_input(hedgerow, plan, no_report):
     Path("members.csv").rename("value-members.csv")
     plan.write_text(PLAN.replace("members.csv", "value-members.csv"))
     assert "is an input" in hedgerow("run plans/plan.toml --out .", status=1)
@@ -133,6 +133,8 @@ def test_results_never_overwrite_an_input(hedgerow, plan):
         ),
         ("[curve]", "[curve]\nflat = 0.04", "line 7: curve: give only one of file, flat"),
         ("[curve]", "[crediting]\nfloor = 4\n[curve]", "crediting: floor must be given as a decimal"),
+        ("[curve]", "[mortality]\nfile = ''\n[curve]", "mortality: the file's name is blank"),
+        ("[curve]", "[model]\ntenors = [5]\n[curve]", "tenors go with history_years"),
         ('name = "second"', "", "two studies are called 'value'"),
         ('name = "second"', 'name = "../x"', "line 15: study[2].name"),
         ("version = 1", "version = 2", "upgrade hedgerow"),
@@ -149,7 +151,7 @@ def test_a_fault_in_the_plan_is_located(hedgerow, plan, old, new, message):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
-def test_a_plan_saved_on_windows_opens(hedgerow, plan, encoding):
+def test_a_plan_saved_on_windows_opens(hedgerow, plan, no_report, encoding):
     plan.write_text(PLAN[: PLAN.rindex("[[study]]")].replace("Made-up", "£ Café"), encoding, newline="\r\n")
     assert hedgerow(RUN).startswith("£ Café plan")
 
@@ -165,3 +167,12 @@ def test_init_writes_the_demos_plan_and_overwrites_nothing(hedgerow):
     Path("plan.toml").write_text("mine")
     assert "already exists" in hedgerow("init", status=1)
     assert Path("plan.toml").read_text() == "mine"
+
+
+def test_a_tilde_does_not_hide_a_file_from_the_checks(hedgerow, monkeypatch, tmp_path):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    before = contents(".")
+    assert "already exists" in hedgerow("init ~/curve.csv", status=1)
+    assert "is an input" in hedgerow("value members.csv --curve curve.csv --out=~/members.csv", status=1)
+    assert "is an input" in hedgerow("value ~/members.csv --curve curve.csv --out=members.csv", status=1)
+    assert contents(".") == before

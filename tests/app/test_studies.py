@@ -22,12 +22,19 @@ b = 0.02
 sigma = 0.008
 bond_sharpe = 0.12
 """
+ACCOUNT = 'horizon = 1\nbalance = 1e6\ncrediting = { index = "spot" }\n'
+MEMBER = """
+benefit = "final_salary"
+multiple = 1
+wage = 1000
+periods = 1
+tree = { rate = 0.01, stock = [1.04, 1.01, 0.98], wage = [1.02, 1, 0.99] }
+"""
 
 
 @pytest.fixture
-def study(hedgerow, monkeypatch):
+def study(hedgerow, no_report):
     """Run one study, without drawing the report, and return its part of the JSON."""
-    monkeypatch.setattr("hedgerow.app._report.report", lambda results: "")
 
     def run(kind, keys, tables="", status=0):
         Path("plan.toml").write_text(f'version = 1\n{tables}\n[[study]]\nkind = "{kind}"\n{keys}')
@@ -37,7 +44,7 @@ def study(hedgerow, monkeypatch):
     return run
 
 
-def test_a_plan_of_the_first_version_still_runs(hedgerow):
+def test_a_plan_of_the_first_version_still_runs(hedgerow, no_report):
     studies = json.loads(hedgerow("run --out out --json", ROOT / "tests/data/plan-v1.toml"))["studies"]
     members = hr.read_members(DATA / "members.csv", "2025-12-31")
     model = hr.HullWhite(HISTORY.curve(), 0.02, 0.006, 0.1)
@@ -152,3 +159,73 @@ def test_a_refitted_backtest_uses_only_the_past(hedgerow):
     Path("past.csv").write_text("\n".join(row for row in rows if not "2021-04" <= row < "2100"))
     whole, past = (json.loads(hedgerow(line, file))["table"] for file in (DATA / "yields.csv", "past.csv"))
     assert whole == past
+
+
+@pytest.mark.parametrize(
+    ("kind", "keys", "words"),
+    [
+        (
+            "funding_rule",
+            "funding_ratio = 1.1\nhorizon = 1\nliability_maturity = 15\nrisk_aversion = 3\n"
+            "floor = 1.025\nprobability = 0.0025",
+            "at most 0.25% of being below a nominal funding ratio of 102.5% in 1 year.",
+        ),
+        ("partial_hedge", ACCOUNT + "failure = 0.0004", "with a chance of under 0.1%"),
+        ("partial_hedge", ACCOUNT + "budget = 5e6", "never falls short"),
+        ("superhedge", MEMBER + "contribution_rates = 0.1", "1 period to go, the fund needs 895.05 today"),
+        (
+            "superhedge",
+            MEMBER.replace("= 1\nwage", "= 0\nwage") + "contribution_rates = 0.1",
+            "100.00 to spare",
+        ),
+        (
+            "superhedge",
+            MEMBER + 'contribution_rates = 0.1\nexit_benefit = "frozen"\nexits = "independent"',
+            "does not cover every outcome",
+        ),
+    ],
+    ids=range(6),
+)
+def test_an_answer_says_what_was_asked_and_found(study, kind, keys, words):
+    assert words in study(kind, keys, TABLE_1)["answer"]
+
+
+def test_a_key_with_no_effect_is_pointed_out(study, caplog):
+    study("superhedge", MEMBER + 'contribution_rates = 0.1\nexits = "choice"')
+    assert "no use for exits without an exit_benefit" in caplog.text
+    assert "write 0.9 for 90%" in study("partial_hedge", ACCOUNT + "budget_share = 90", status=1)
+
+
+def test_a_funding_ratio_keeps_the_assets_that_were_given(study):
+    Path("scenarios.csv").write_text("cash,liability\n0,0\n0,0\n")
+    keys = 'holdout = 0\nfunding_ratio = 0.8\n[study.scenarios]\nfile = "scenarios.csv"\nasset_value = 100\n'
+    assert study("surplus", keys)["in_sample"]["expected_surplus"] == pytest.approx(100 - 125)
+    assert "study surplus: no portfolio" in study("surplus", "upper = 0.5\n" + keys, status=1)
+    assert "leave one out" in study("surplus", keys + "liability_value = 100", status=1)
+
+
+def test_a_backtest_takes_a_sex_and_a_second_history_and_states_its_terms(hedgerow):
+    gappy = pd.read_csv(DATA / "yields.csv", skiprows=1, index_col=0)
+    gappy.loc[gappy.index.str.startswith("2020-05"), gappy.columns[-1]] = np.nan
+    gappy.to_csv("gappy.csv")
+    Path("lives.csv").write_text("age,female,male\n" + "".join(f"{age},0.01,0.03\n" for age in range(100)))
+    line = "backtest --first 2020-01 --last 2020-01 --horizon 1 --cost 0.00025 --age 50 --mortality lives.csv"
+    assert "second history" in hedgerow(f"{line} --study-option sex=M --curve gappy.csv", status=1)
+    found = json.loads(
+        hedgerow(f"{line} --study-option sex=M --curve gappy.csv --fill builtin:yields.csv --json")
+    )
+    assert found["table"] == json.loads(hedgerow(f"{line} --mortality-option sex=M --json"))["table"]
+    assert found["answer"].startswith("An account of 1 year that")
+    assert found["assumptions"]["Trading costs"] == "0.025% of each trade"
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--out a.csv --monthly ./a.csv", "its own file"),
+        ("--crediting-option elapsed=0.5", "no use for elapsed"),
+    ],
+)
+def test_a_backtest_drops_no_option(hedgerow, options, message):
+    assert message in hedgerow(f"backtest --first 2020-01 --last 2020-01 --horizon 1 {options}", status=1)
+    assert not Path("a.csv").exists()

@@ -140,6 +140,34 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(hedgerow):
     assert pd.read_csv("values.csv")["age"][0] == pytest.approx(45 + 272 / 365, abs=2e-3)
 
 
+def test_what_a_message_asks_for_can_be_given(hedgerow):
+    Path("members.csv").write_text("dob,2024,sex\n1980-01-15,100,X\n")
+    Path("curve.csv").write_text("tenor,rate\n1,3\n30,4\n")
+    line = f"{VALUE} --members-option columns.balance=2024"
+    assert "(on the command line, --date)" in hedgerow(line, status=1)
+    Path("members.csv").write_text("age,balance,sex\n40,100,X\n")
+    assert "columns={'sex': None}" in hedgerow(VALUE, status=1)
+    hedgerow(f"{VALUE} --members-option", "columns={'sex': None}")
+
+
+def test_study_options_take_lists(hedgerow):
+    found = json.loads(hedgerow(f"{VALUE} --study-option key_tenors=2,10,30 --json"))
+    assert [row["tenor"] for row in found["key_rates"]] == [2, 10, 30]
+
+
+def test_a_plan_that_is_all_due_now_has_no_rate_risk(hedgerow):
+    Path("members.csv").write_text("age,balance\n70,100\n")
+    answer = json.loads(hedgerow(f"{VALUE} --json"))["answer"]
+    for words in ("the same as the 100.00", "not change", "holds 100.00 in cash", "1 member at or past"):
+        assert words in answer
+
+
+def test_an_improvement_rate_may_be_in_percent(hedgerow):
+    line = f"{VALUE} --json --mortality-option improvement.base_year=2000 --mortality-option"
+    decimal = hedgerow(line, "improvement.rate=0.005")
+    assert hedgerow(line, "improvement.rate=0.5", "--mortality-option=improvement.unit=percent") == decimal
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -154,6 +182,10 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(hedgerow):
         ("--out members.csv", "is an input"),
         ("--out missing/values.csv", "cannot write"),
         ("--threads 0", "threads"),
+        ("--mortality=", "blank"),
+        ("--mortality ~nobody-by-this-name.csv", "no such file"),
+        ("--curve-option unit={[1]:2}", "should be 'percent' or 'decimal'"),
+        ("--floor 0.03 --crediting-option floor=0.04", "floor is given twice"),
     ],
 )
 def test_bad_options_get_a_message(hedgerow, options, message):

@@ -12,7 +12,7 @@ from hedgerow._errors import InputError
 from hedgerow._threads import get_threads
 from hedgerow._version import __version__
 from hedgerow.app import _options as opt
-from hedgerow.app._terminal import command, show
+from hedgerow.app._terminal import command, expanded, show
 from hedgerow.cyext import INSTRUCTION_SET
 from hedgerow.io._atomic import replacing
 
@@ -74,6 +74,7 @@ def value(
         list[str] | None,
         typer.Option("--bond", help="MATURITY or MATURITY:COUPON. May be repeated.", rich_help_panel="Hedge"),
     ] = None,
+    study_options: opt.StudyOptions = None,
     members_options: opt.MembersOptions = None,
     curve_options: opt.CurveOptions = None,
     mortality_options: opt.MortalityOptions = None,
@@ -93,9 +94,9 @@ def value(
     with command(threads, scheduler) as executor:
         sections = {
             "date": date,
-            "members": {"file": members, "retirement_age": retirement_age, **opt.pairs(members_options)},
+            "members": opt.table(members_options, file=members, retirement_age=retirement_age),
             "curve": opt.curve(curve, extrapolation, curve_options),
-            "mortality": {"file": mortality, **opt.pairs(mortality_options)},
+            "mortality": opt.table(mortality_options, file=mortality),
             "withdrawals": {"rates": withdrawal},
             "crediting": opt.crediting(
                 index, frequency, crediting_options, term=term, margin=margin, floor=floor, cap=cap
@@ -106,7 +107,7 @@ def value(
             dict(zip(("maturity", "coupon"), map(opt.literal, bond.split(":", 1)), strict=False))
             for bond in bonds or ()
         ]
-        keys = {"kind": "value", "hedge": hedge, "bonds": terms or None}
+        keys = opt.table(study_options, kind="value", hedge=hedge, bonds=terms or None)
         with replacing(out) if out else nullcontext() as draft:
             results = run_study(ValueStudy, keys, sections, executor, draft)
             text = results.only_study(as_json)
@@ -129,7 +130,9 @@ def backtest(
     equity: Annotated[
         str | None, typer.Option(help="Share prices, to compare with 60/40.", metavar="FILE")
     ] = None,
-    fill: Annotated[str | None, typer.Option(help="For gaps in a tenor: carry or extrapolate.")] = None,
+    fill: Annotated[
+        str | None, typer.Option(help="For gaps in a tenor: carry, extrapolate, or a second file of yields.")
+    ] = None,
     out: Annotated[
         Path | None, typer.Option("--out", "--csv", help="Write each start month's result here.")
     ] = None,
@@ -156,6 +159,7 @@ def backtest(
     hedge: opt.Hedge = None,
     bonds: opt.BondKind = None,
     cost: opt.Cost = None,
+    study_options: opt.StudyOptions = None,
     curve_options: opt.CurveOptions = None,
     mortality_options: opt.MortalityOptions = None,
     equity_options: opt.EquityOptions = None,
@@ -169,29 +173,42 @@ def backtest(
     a = 0.02 and sigma = 0.006.
     """
     from hedgerow.app._output import write_files
+    from hedgerow.app._sections import ACCOUNT_KEYS
     from hedgerow.app._single import run_study
     from hedgerow.app._studies._backtest import BacktestStudy
 
     with command(threads, scheduler) as executor:
         if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
             raise InputError(f"--plot must end in .png, .svg or .pdf, not {plot.name}")
-        if age is None and (mortality or withdrawal or mortality_options):
+        keys = opt.table(
+            study_options,
+            kind="backtest",
+            first=first,
+            last=last,
+            horizon=horizon,
+            fill={"file": fill} if fill and Path(fill).suffix else fill,
+            age=age,
+            refit=refit,
+            hedge=hedge,
+            bonds=bonds,
+            cost=cost,
+            equity=opt.table(equity_options, file=equity) or None,
+        )
+        if "age" not in keys and (mortality is not None or withdrawal or mortality_options):
             raise InputError("early exits need --age")
-        if index is None:
-            index, frequency = "spot", frequency or "continuous"
+        crediting = opt.crediting(
+            index, frequency, crediting_options, term=term, margin=margin, floor=floor, cap=cap
+        )
+        if state := crediting.keys() & ACCOUNT_KEYS:
+            raise InputError(f"a backtest starts new accounts, and has no use for {', '.join(sorted(state))}")
         sections = {
             "curve": opt.curve(curve, extrapolation, curve_options),
-            "mortality": {"file": mortality, **opt.pairs(mortality_options)},
+            "mortality": opt.table(mortality_options, file=mortality),
             "withdrawals": {"rates": withdrawal},
-            "crediting": opt.crediting(
-                index, frequency, crediting_options, term=term, margin=margin, floor=floor, cap=cap
-            ),
+            "crediting": crediting if index else {"index": "spot", "frequency": "continuous", **crediting},
             "model": {"history_years": 5 if refit else None, **opt.model(model, a, sigma, model_options)},
         }
-        keys = {"first": first, "last": last, "horizon": horizon, "fill": fill, "age": age, "refit": refit}
-        keys |= {"hedge": hedge, "bonds": bonds, "cost": cost}
-        prices = {"file": equity, **opt.pairs(equity_options)}
-        results = run_study(BacktestStudy, {"kind": "backtest", "equity": prices, **keys}, sections, executor)
+        results = run_study(BacktestStudy, keys, sections, executor)
         text = results.only_study(as_json)
         write_files(results, {"table": out, "monthly": monthly}, plot)
     show(text)
@@ -211,6 +228,7 @@ def run(
     from hedgerow.app._output import REPORT, RESULTS
     from hedgerow.app._run import run_plan
 
+    plan, out = expanded(plan), expanded(out)
     with command(threads, scheduler) as executor:
         results = run_plan(plan, out, executor)
     if as_json:
@@ -239,6 +257,7 @@ def init(
 ) -> None:
     """Write a commented plan file that runs as it stands, on made-up data."""
     with command():
+        plan = expanded(plan)
         plan = plan / "plan.toml" if plan.is_dir() or not plan.suffix else plan
         if plan.exists():
             raise InputError(f"{plan} already exists: choose another name")

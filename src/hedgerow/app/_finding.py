@@ -76,7 +76,28 @@ def shares_in_words(weights: pd.Series[float]) -> str:
     held = weights.sort_values(key=abs, ascending=False)[lambda w: w.abs() >= 0.005]
     parts = [f"{weight:.0%} in {str(name).replace('_', ' ')}" for name, weight in held.iloc[:5].items()]
     parts += ["the rest in other assets"] * (len(held) > 5 or not parts)
+    return listed(parts)
+
+
+def listed(parts: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+
+
+def counted(number: float, thing: str) -> str:
+    return f"{number:,.{'0f' if number == int(number) else '6g'}} {thing}{'s' * (number != 1)}"
+
+
+def percent(share: float) -> str:
+    """A term that the user chose, unrounded: 102.5%."""
+    return f"{100 * share:z.10g}%"
+
+
+def chance(probability: float, decimals: int) -> str:
+    """Only what is impossible reads as 0%, and only what is certain as 100%."""
+    step = 10.0 ** -(decimals + 2)
+    if 0 < probability < step:
+        return f"under {step:.{decimals}%}"
+    return f"over {1 - step:.{decimals}%}" if 1 - step < probability < 1 else f"{probability:z.{decimals}%}"
 
 
 def in_full(amount: float, currency: str) -> str:

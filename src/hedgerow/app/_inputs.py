@@ -11,16 +11,21 @@ from typing import Any, TypeVar
 import pandas as pd
 
 import hedgerow as hr
-from hedgerow._errors import InputError
+from hedgerow._errors import HedgerowError, InputError
 from hedgerow._threads import Executor
+from hedgerow.app._finding import percent
 from hedgerow.app._sections import (
     PARAMETERS,
     Basis,
     CreditingSection,
+    CurveSection,
+    FileOptions,
+    ImprovementSection,
     LifeTableSection,
     ModelSection,
     MortalitySection,
 )
+from hedgerow.app._terminal import expanded
 from hedgerow.io._curve_layouts import UNDATED
 from hedgerow.io._curves import read_quotes
 from hedgerow.market._history import as_day
@@ -32,29 +37,29 @@ T = TypeVar("T")
 
 
 class SectionError(InputError):
-    """An input error that already names its section."""
+    """An error that already names its section."""
 
 
 @dataclass
 class Inputs:
-    """Paths are relative to `folder`. `where(section)` tells the user where that section's options are set.
+    """Paths are relative to `folder`. `where(section, message)` says how to give an option that is asked for.
 
     `files` and `assumptions` gather what the studies have used, and `books` their valuations of the members.
     """
 
     basis: Basis
     folder: Path
-    where: Callable[[str], str]
+    where: Callable[[str, str], str]
     executor: Executor | None = None
     files: dict[str, Path] = field(default_factory=dict)
     assumptions: dict[str, str] = field(default_factory=dict)
     books: list[hr.BookValuation] = field(default_factory=list)
 
     def path(self, name: str) -> Path:
+        if not name.strip():
+            raise InputError("the file's name is blank")
         built_in = name.startswith(BUILT_IN)
-        self.files[name] = (
-            DATA / name.removeprefix(BUILT_IN) if built_in else self.folder / Path(name).expanduser()
-        )
+        self.files[name] = DATA / name.removeprefix(BUILT_IN) if built_in else expanded(name, self.folder)
         return self.files[name]
 
     def as_written(self, text: str) -> str:
@@ -70,8 +75,8 @@ class Inputs:
             yield
         except SectionError:
             raise
-        except InputError as error:
-            advice = f" ({self.where(section)})" if re.search(r"\b[a-z_]+=", str(error)) else ""
+        except HedgerowError as error:
+            advice = f" ({self.where(section, str(error))})" if re.search(r"\b[a-z_]+=", str(error)) else ""
             raise SectionError(f"{section}: {error}{advice}") from None
 
     def needed(self, section: T | None, name: str) -> T:
@@ -100,7 +105,11 @@ class Inputs:
         section = self.needed(self.basis.curve, "curve")
         with self.within("curve"):
             if section.flat is not None:
-                self.assumptions["Curve"] = f"flat at {section.flat:.2%}"
+                times = section.compounding or "continuous"
+                compounding = {1: "annual", 2: "semiannual", "continuous": times}.get(
+                    times, f"{times}-a-year"
+                )
+                self.assumptions["Curve"] = f"flat at {percent(section.flat)}, with {compounding} compounding"
                 return hr.Curve.flat(section.flat, **section.given("flat"))
             dated = self._quotes.dates[-1] != UNDATED
             curve = self._quotes.curve(self.date if dated else None)
@@ -119,6 +128,7 @@ class Inputs:
             else:
                 defaults = {k: v for k, v in PARAMETERS[section.kind].items() if k not in section.parameters}
                 curve = {} if section.kind == "vasicek" else {"curve": self.curve}
+                self.assumptions.setdefault("Curve", "today's is the Vasicek model's own")
                 model = _MODELS[section.kind](**curve, **defaults, **section.given("kind"))
                 source = f" (default {', '.join(defaults)})" if defaults else ""
         self.assumptions["Rate model"] = model_in_words(model) + source
@@ -174,6 +184,8 @@ class Inputs:
             self.assumptions["Withdrawals"] = "none"
             return deaths
         rates: Any = section.rates
+        if not isinstance(rates, list):
+            section.warn_of("first", without="a list of withdrawal rates")
         with self.within("withdrawals"):
             if isinstance(rates, dict):
                 if not all(map(str.isdecimal, rates)):
@@ -227,21 +239,28 @@ class Inputs:
 
         kind: Any = _MODELS[section.kind]
         return partial(
-            optim.estimate, kind, self.history, years=section.history_years or 0, fixed=section.parameters
+            optim.estimate,
+            kind,
+            self.history,
+            years=section.history_years or 0,
+            tenors=section.tenors,
+            fixed=section.parameters,
         )
 
-    @cached_property
-    def _quotes(self) -> hr.CurveHistory:
-        section = self.needed(self.basis.curve, "curve")
+    def read_curves(self, section: CurveSection, name: str) -> hr.CurveHistory:
         if section.file is None:
             raise InputError("this needs a curve file, and not a flat curve")
         options: Any = section.given(
             "file", "extrapolation", "ultimate_rate", "ultimate_speed", "allow_short"
         )
-        with self.within("curve"):
+        with self.within(name):
             rate = section.ultimate_rate
             tail = section.extrapolation if rate is None else hr.UltimateRate(rate, section.ultimate_speed)
             return read_quotes(self.path(section.file), tail, section.allow_short, options)
+
+    @cached_property
+    def _quotes(self) -> hr.CurveHistory:
+        return self.read_curves(self.needed(self.basis.curve, "curve"), "curve")
 
     def _saved_model(self, file: str) -> hr.RateModel:
         """The saved parameters on the plan's curve, or on their own if the plan has none."""
@@ -258,9 +277,10 @@ class Inputs:
 
         kind, fixed = _MODELS[section.kind], section.parameters
         if (swaptions := section.swaptions) is not None:
-            quotes = hr.read_swaption_vols(
-                self.path(swaptions.file), **swaptions.given("file", "shift", "frequency")
-            )
+            with self.within("model.swaptions"):
+                quotes = hr.read_swaption_vols(
+                    self.path(swaptions.file), **swaptions.given("file", "shift", "frequency")
+                )
             fit = optim.calibrate(
                 kind,
                 self.curve,
@@ -283,29 +303,33 @@ class Inputs:
             raise InputError(f"there is no file for {', '.join(options)} to apply to")
         table = (
             hr.read_life_table(self.path(section.file), **options)
-            if section.file
+            if section.file is not None
             else hr.LifeTable.makeham(**options)
         )
         if (improvement := section.improvement) is None:
             return table
         if self.date is None:
             raise InputError("improvement needs a valuation date")
-        if improvement.file is None:
-            scale = hr.ImprovementScale(improvement.rate or 0)
-        else:
-            scale = hr.read_improvement_scale(
-                self.path(improvement.file), **improvement.given("file", "base_year")
-            )
+        scale = self._scale(improvement)
         tables: Any = (table.female, table.male) if isinstance(table, hr.TablesBySex) else (table,)
         improved: list[hr.Exits] = [
             t.generational(scale, self.date.year, base_year=improvement.base_year) for t in tables
         ]
         return improved[0] if len(improved) == 1 else hr.TablesBySex(female=improved[0], male=improved[1])
 
+    def _scale(self, section: ImprovementSection) -> hr.ImprovementScale:
+        with self.within("mortality.improvement"):
+            if section.file is not None:
+                return hr.read_improvement_scale(
+                    self.path(section.file), **section.given("file", "base_year")
+                )
+            section.warn_of("table", "column", *FileOptions.model_fields, without="a file of improvements")
+            return hr.ImprovementScale((section.rate or 0) / (100 if section.unit == "percent" else 1))
+
 
 def extrapolation_in_words(curve: hr.Curve) -> str:
     rule = curve.extrapolation
-    words = rule.replace("_", " ") if isinstance(rule, str) else f"forwards tend to {rule.rate:.2%}"
+    words = rule.replace("_", " ") if isinstance(rule, str) else f"forwards tend to {percent(rule.rate)}"
     return f"{words} past {curve.last_tenor:g} years"
 
 

@@ -1,6 +1,8 @@
 """The options that commands share, and their translation into the sections of a plan."""
 
 import ast
+import warnings
+from contextlib import suppress
 from typing import Annotated, Any
 
 import typer
@@ -64,58 +66,83 @@ CreditingOptions = Annotated[
     ),
 ]
 
+StudyOptions = Annotated[
+    list[str] | None,
+    _option(
+        "Hedge",
+        "Another key of the study in a plan file, such as paths=50000 or sex=F. May be repeated.",
+        "--study-option",
+        metavar="KEY=VALUE",
+    ),
+]
 Hedge = Annotated[str | None, _option("Hedge", "delta (the default) or delta_gamma.")]
 BondKind = Annotated[str | None, _option("Hedge", "zero (the default) or coupon.", "--bonds")]
 Cost = Annotated[float | None, _option("Hedge", "The share of each trade that is lost.")]
 Refit = Annotated[str | None, _option("Market", "Fit the model to the last five years: start or monthly.")]
 
 
-def where(section: str) -> str:
-    return f"on the command line, --{section}-option KEY=VALUE"
+def where(section: str, message: str) -> str:
+    """How to give the option that an error asks for."""
+    if "date=" in message:
+        return "on the command line, --date"
+    if section == "study.equity":
+        section = "equity"
+    outer, dot, inner = section.partition(".")
+    return f"on the command line, --{outer}-option {inner}{dot}KEY=VALUE"
 
 
-def pairs(settings: list[str] | None) -> dict[str, Any]:
-    """KEY=VALUE settings as a table. A dotted key, such as columns.balance, makes a table within it."""
-    table: dict[str, Any] = {}
+def table(settings: list[str] | None, **flags: Any) -> dict[str, Any]:
+    """The flags that were given, with the KEY=VALUE settings of the same table."""
+    given, more = {key: value for key, value in flags.items() if value is not None}, _pairs(settings)
+    for key, value in more.items():
+        if given.get(key, value) != value:
+            raise InputError(f"{key} is given twice, as {given[key]!r} and as {value!r}")
+    return given | more
+
+
+def _pairs(settings: list[str] | None) -> dict[str, Any]:
+    """A dotted key, such as columns.balance, makes a table within the table."""
+    found: dict[str, Any] = {}
     for setting in settings or ():
         key, equals, text = setting.partition("=")
         *outer, last = key.strip().split(".")
-        inner = table
+        inner = found
         for name in outer:
             inner = inner.setdefault(name, {}) if isinstance(inner, dict) else inner
         if not equals or not isinstance(inner, dict):
             raise InputError(f"write an option as KEY=VALUE, not {setting!r}")
-        inner[last] = literal(text)
-    return table
+        value = literal(text)
+        # A name is text even if it reads as a number, such as a column headed 2024.
+        named = last in ("file", "column", "block", "encoding") or outer == ["columns"]
+        inner[last] = text if named and type(value) in (int, float, list) else value
+    return found
 
 
 def literal(text: str | None) -> Any:
     """A number, truth value or list if the text reads as one, and otherwise the text."""
     if text is None:
         return None
-    try:
-        return {"true": True, "false": False, "none": False}[text.lower()]
-    except KeyError:
-        try:
-            return ast.literal_eval(text)
-        except (ValueError, SyntaxError):
-            return text
+    if text.lower() in ("true", "false", "none"):
+        return text.lower() == "true"
+    unreadable = (ValueError, TypeError, SyntaxError, RecursionError, MemoryError)
+    with suppress(*unreadable), warnings.catch_warnings(action="ignore"):
+        value = ast.literal_eval(text)
+        if isinstance(value, dict):
+            return {str(key): False if part is None else part for key, part in value.items()}
+        return list(value) if isinstance(value, tuple) else value
+    return text
 
 
 def curve(file: str, extrapolation: str | None, settings: list[str] | None) -> dict[str, Any]:
     rule = literal(extrapolation)
-    return {
-        "file": file,
-        "extrapolation" if isinstance(rule, str) else "ultimate_rate": rule,
-        **pairs(settings),
-    }
+    return table(settings, file=file, **{"extrapolation" if isinstance(rule, str) else "ultimate_rate": rule})
 
 
 def model(
     kind: str | None, a: float | None, sigma: float | None, settings: list[str] | None
 ) -> dict[str, Any]:
     saved = kind is not None and kind.lower().endswith(".json")
-    return {"file" if saved else "kind": kind, "a": a, "sigma": sigma, **pairs(settings)}
+    return table(settings, a=a, sigma=sigma, **{"file" if saved else "kind": kind})
 
 
 def crediting(
@@ -123,4 +150,4 @@ def crediting(
 ) -> dict[str, Any]:
     rate = literal(index)
     rule = {"index": index} if rate is None or isinstance(rate, str) else {"index": "fixed", "rate": rate}
-    return {**rule, "frequency": literal(frequency), **terms, **pairs(settings)}
+    return table(settings, **rule, frequency=literal(frequency), **terms)

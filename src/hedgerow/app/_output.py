@@ -8,6 +8,7 @@ from pathlib import Path
 from hedgerow._errors import InputError
 from hedgerow.app._csv import csv_writer
 from hedgerow.app._results import Results
+from hedgerow.app._terminal import expanded
 from hedgerow.io._atomic import replacing
 
 REPORT, RESULTS = "report.html", "results.json"
@@ -16,6 +17,9 @@ REPORT, RESULTS = "report.html", "results.json"
 def write_files(results: Results, tables: Mapping[str, Path | None], plot: Path | None) -> None:
     """Write some tables of a single study, and its first chart, each where it has a path: all or none."""
     (finding,) = results.findings.values()
+    targets = [expanded(path).resolve() for path in (*tables.values(), plot) if path is not None]
+    if repeated := [path for path in targets if targets.count(path) > 1]:
+        raise InputError(f"two results would be written to {repeated[0]}: give each its own file")
     with ExitStack() as stack:
 
         def draft(path: Path) -> Path:
@@ -32,6 +36,7 @@ def write_files(results: Results, tables: Mapping[str, Path | None], plot: Path 
 
 
 def refuse_to_replace(target: Path, inputs: Iterable[Path]) -> None:
+    target = expanded(target)
     if target.is_dir():
         raise InputError(f"cannot write {target}: it is a folder")
     if _is_one_of(target, inputs):

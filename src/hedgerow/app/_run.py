@@ -14,13 +14,13 @@ from hedgerow.app._plan import read_plan
 from hedgerow.app._report import report
 from hedgerow.app._results import Results
 
+_SPELLINGS = {"True": "true", "False": "false", "None": "false"}
+
 
 def run_plan(path: Path, out: Path, executor: Executor | None = None) -> Results:
     """Nothing in `out` changes until every study has run and every file is written."""
     plan = read_plan(path)
-    inputs = Inputs(
-        plan, path.parent, lambda section: "set it in that table of the plan", executor, {path.name: path}
-    )
+    inputs = Inputs(plan, path.parent, _where, executor, {path.name: path})
     # On the same file system as `out`, so that moving a file there is one step.
     nearest = next(folder for folder in (out.resolve(), *out.resolve().parents) if folder.exists())
     if not nearest.is_dir():
@@ -40,3 +40,12 @@ def run_plan(path: Path, out: Path, executor: Executor | None = None) -> Results
         (drafts / RESULTS).write_text(results.as_json(files=names) + "\n", "utf-8")
         publish(drafts, names, out, inputs.files.values())
     return results
+
+
+def _where(section: str, message: str) -> str:
+    """How to give the option that an error asks for."""
+    if "date=" in message:
+        also = ", and dated = true in that table" * (section == "study.bond_list")
+        return f"set date at the top of the plan{also}"
+    spelling = [f"{word} as {toml}" for word, toml in _SPELLINGS.items() if word in message]
+    return ", and write ".join(filter(None, ["set it in that table of the plan", ", ".join(spelling)]))

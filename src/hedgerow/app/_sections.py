@@ -5,6 +5,7 @@ Keys are a stored format: none may change its name or meaning without a new plan
 
 import datetime
 import difflib
+import logging
 from collections.abc import Iterable
 from typing import Any, Literal, Self
 
@@ -15,6 +16,8 @@ from hedgerow.claims._bond import Bond
 from hedgerow.claims._cash_balance import Crediting
 
 Day = datetime.date | str
+ACCOUNT_KEYS = {"elapsed", "current_rate", "past_index"}
+_log = logging.getLogger(__name__)
 
 
 class Section(BaseModel):
@@ -36,6 +39,16 @@ class Section(BaseModel):
     def given(self, *leaving_out: str) -> dict[str, Any]:
         """The keys that the user wrote, as keyword arguments."""
         return {key: getattr(self, key) for key in sorted(self.model_fields_set) if key not in leaving_out}
+
+    def stated(self, *keys: str) -> str:
+        """Those of these keys that the user wrote, with their values, for a list of assumptions."""
+        written = self.model_dump(include=set(keys), exclude_unset=True)
+        return ", ".join(f"{key} = {value}" for key, value in written.items()) or "none"
+
+    def warn_of(self, *keys: str, without: str) -> None:
+        """Say that these keys have no effect. They cannot be errors, since stored plans may have them."""
+        if unused := [key for key in keys if key in self.model_fields_set]:
+            _log.warning("there is no use for %s without %s", ", ".join(unused), without)
 
     def one_of(self, *keys: str, needed: bool = False) -> None:
         chosen = [key for key in keys if key in self.model_fields_set]
@@ -161,7 +174,7 @@ class CreditingSection(Section):
 
     def account(self) -> dict[str, Any]:
         """Where the accounts stand within the current period, as keyword arguments."""
-        return {k: v for k, v in self.given().items() if k in ("elapsed", "current_rate", "past_index")}
+        return {k: v for k, v in self.given().items() if k in ACCOUNT_KEYS}
 
     @model_validator(mode="after")
     def _rate_or_index(self) -> Self:
@@ -201,17 +214,20 @@ class ModelSection(Section):
     bond_sharpe: float = 0
     file: str | None = None
     history_years: float | None = None
+    tenors: list[float] | None = None
     swaptions: SwaptionsSection | None = None
 
     @property
     def parameters(self) -> dict[str, float]:
-        return self.given("kind", "bond_sharpe", "file", "history_years", "swaptions")
+        return self.given("kind", "bond_sharpe", "file", "history_years", "tenors", "swaptions")
 
     @model_validator(mode="after")
     def _parameters_of_its_kind(self) -> Self:
         self.one_of("file", "history_years", "swaptions")
         if self.file is not None and (unused := self.given("file")):
             raise ValueError(f"a saved model has no use for {', '.join(unused)}")
+        if self.tenors is not None and self.history_years is None:
+            raise ValueError("tenors go with history_years")
         own = PARAMETERS[self.kind]
         if foreign := self.parameters.keys() - own:
             raise ValueError(

@@ -1,6 +1,7 @@
 """Run one study from a command's options, which stand for the tables of a plan file."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -29,6 +30,7 @@ def run_study(
     study = _from_options(kind, keys)
     inputs = Inputs(_from_options(Basis, sections), Path(), where, executor)
     finding = study.run(inputs, details)
+    finding = replace(finding, title=study.title or finding.title)
     return Results(finding.title, inputs, {study.label: finding})
 
 

@@ -6,6 +6,7 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from pathlib import Path
 from typing import Any
 
 import typer
@@ -21,9 +22,12 @@ _PATIENCE = 0.5
 @contextmanager
 def command(threads: int | None = None, scheduler: str | None = None) -> Iterator[Executor | None]:
     """Yield the cluster's client, if there is a `scheduler`."""
-    logging.basicConfig(format="%(levelname)s: %(message)s")
     try:
         with ExitStack() as stack:
+            if not logging.root.handlers:
+                # For this command alone, since the next in this process may have another standard error.
+                logging.basicConfig(format="%(levelname)s: %(message)s")
+                stack.callback(logging.root.removeHandler, logging.root.handlers[0])
             set_threads(threads)
             if sys.stderr.isatty():
                 stack.enter_context(_progress_bars())
@@ -33,6 +37,14 @@ def command(threads: int | None = None, scheduler: str | None = None) -> Iterato
     except (HedgerowError, OSError) as error:
         typer.echo(f"error: {_printable(str(error))}", err=True)
         raise typer.Exit(1) from None
+
+
+def expanded(path: str | Path, folder: Path = Path()) -> Path:
+    """The path with ~ as the home folder. A shell leaves it be in quotes, and in --out=~/results."""
+    try:
+        return folder / Path(path).expanduser()
+    except RuntimeError:
+        return (folder / path).absolute()
 
 
 def show(text: str) -> None:

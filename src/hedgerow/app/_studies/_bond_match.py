@@ -45,12 +45,23 @@ class BondMatchStudy(Study):
         bonds: Any = [bond.bond() for bond in self.bonds or ()]
         if (listed := self.bond_list) is not None:
             date = inputs.date if listed.dated else None
-            bonds = optim.read_bonds(inputs.path(listed.file), date, **listed.given("file", "dated"))
+            with inputs.within("study.bond_list"):
+                bonds = optim.read_bonds(inputs.path(listed.file), date, **listed.given("file", "dated"))
         solve: Any = optim.match_key_rates if self.match == "key_rates" else optim.match_cash_flows
         found = solve(inputs.book, bonds, inputs.model, **self.options("match", "bonds", "bond_list"))
         money, said = (partial(form, currency=inputs.basis.currency) for form in (in_full, in_words))
-        aim = "best follow the plan's rate risk" if self.match == "key_rates" else "meet its expected payouts"
+        aim = (
+            "best follow the plan's rate risk"
+            if self.match == "key_rates"
+            else "meet the plan's expected payouts"
+        )
         holdings = found.to_frame().reset_index(names="holding")
+        flows = (
+            {}
+            if found.cash_flows is None
+            else {"cash_flows": Table("Cash flows", found.cash_flows.reset_index(), {})}
+        )
+        solved = "risk that remains" if self.match == "key_rates" else "cost"
         return Finding(
             "A hedge from the bonds on offer",
             f"The holdings that {aim} cost {said(found.cost)}. If each key rate moved on its own by about "
@@ -70,11 +81,13 @@ class BondMatchStudy(Study):
                     "What to buy", holdings, {"holding": "", "amount": "money", "face": "money"}
                 ),
                 "key_rates": Table("Key rates", found.key_rates.reset_index(), {}),
+                **flows,
             },
             [Chart("The hedge beside the liability", found.plot)],
-            f"The optimum is good to {found.error:.1g}.",
+            f"The {solved} is good to {found.error:.1g}.",
             {
                 "Short sales": "not allowed" if self.long_only else "allowed",
+                "Other terms": self.stated("max_face", "budget", "max_cash", "reinvestment_rate"),
                 "Limits that bind": ", ".join(found.binding) or "none",
             },
         )

@@ -4,10 +4,20 @@ import math
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 import hedgerow as hr
-from hedgerow.app._finding import Chart, Finding, in_full, in_words, shares_in_words, weights_table
+from hedgerow.app._finding import (
+    Chart,
+    Finding,
+    chance,
+    counted,
+    in_full,
+    in_words,
+    percent,
+    shares_in_words,
+    weights_table,
+)
 from hedgerow.app._inputs import Inputs
 from hedgerow.app._studies._study import Study
 
@@ -25,7 +35,7 @@ class FundingRuleStudy(Study):
     liability_maturity: float
     risk_aversion: float
     subsistence: float = 0
-    assets: float | None = None
+    assets: float | None = Field(None, ge=0)
     strategy: Literal["fixed_mix", "yearly", "dynamic"] = "fixed_mix"
     floor: float
     probability: float = 0.025
@@ -56,14 +66,14 @@ class FundingRuleStudy(Study):
         lost = -math.expm1(-found.loss_rate * self.horizon)
         answer = f"The rule is {words}. "
         if found.rule_met:
-            answer += f"To keep it, hold {shares_in_words(found.weights)}. "
+            answer += f"To keep it, hold {shares_in_words(found.weights)}. The rule"
         else:
-            answer += "No mix without borrowing keeps it today; the safest holds "
-            answer += f"{shares_in_words(found.weights)}. "
-        answer += f"The rule costs as much as losing {lost:z.1%} of today's assets"
+            answer += f"No mix {'within the limits' if self.limits else 'without borrowing'} keeps it today; "
+            answer += f"the safest holds {shares_in_words(found.weights)}. Aiming for the rule"
+        answer += f" costs as much as losing {lost:z.1%} of today's assets"
         headline = {
-            "Funding ratio today": f"{self.funding_ratio:.0%}",
-            "Chance of ending below the floor": f"{found.shortfall_probability:.2%}",
+            "Funding ratio today": percent(self.funding_ratio),
+            "Chance of ending below the floor": chance(found.shortfall_probability, 2),
             "Yearly cost of the rule": f"{found.loss_rate:z.3%}",
         }
         if self.assets is not None:
@@ -80,23 +90,26 @@ class FundingRuleStudy(Study):
             f"The certainty equivalent of {found.certainty_equivalent:.4f} has a numerical "
             f"error of about {found.error:.1g}.",
             {
-                "Liability": f"one sum due in {self.liability_maturity:g} years",
+                "Liability": f"one sum due in {counted(self.liability_maturity, 'year')}",
                 "Strategy": _STRATEGIES[self.strategy] + (f"; limits {self.limits}" if self.limits else ""),
-                "Preferences": f"risk aversion {self.risk_aversion:g}, subsistence {self.subsistence:.0%}",
+                "Preferences": f"risk aversion {self.risk_aversion:g}, "
+                f"subsistence {percent(self.subsistence)}",
             },
         )
 
     def _rule(self) -> tuple[object, str]:
         from hedgerow import optim
 
-        floor, end = f"a {self.basis} funding ratio of {self.floor:.0%}", f"in {self.horizon:g} years"
+        floor = f"a {self.basis} funding ratio of {percent(self.floor)}"
+        end = f"in {counted(self.horizon, 'year')}"
         if self.shortfall_limit is not None:
             words = (
-                f"that cover for any shortfall from {floor} {end} costs at most {self.shortfall_limit:.1%}"
+                f"that cover for any shortfall from {floor} {end} costs at most "
+                f"{percent(self.shortfall_limit)} of the liability"
             )
             return optim.TerminalShortfall(self.floor, self.shortfall_limit, self.basis), words
         kind, when = (
             (optim.YearlyVaR, "a year ahead") if self.strategy == "yearly" else (optim.TerminalVaR, end)
         )
-        words = f"at most a {self.probability:.1%} chance of being below {floor} {when}"
+        words = f"a chance of at most {percent(self.probability)} of being below {floor} {when}"
         return kind(self.floor, self.probability, self.basis), words

@@ -7,7 +7,7 @@ from typing import Any, Literal, Self
 from pydantic import model_validator
 
 import hedgerow as hr
-from hedgerow.app._finding import Chart, Finding, holdings_table, in_full, in_words
+from hedgerow.app._finding import Chart, Finding, chance, counted, holdings_table, in_full, in_words
 from hedgerow.app._inputs import Inputs
 from hedgerow.app._sections import CreditingSection, Section
 from hedgerow.app._studies._study import Study
@@ -49,6 +49,8 @@ class PartialHedgeStudy(Study):
             self.one_of(*rivals)
         if (self.shortfall if self.power == 0 else self.failure) is not None:
             raise ValueError("failure goes with a power of 0, and shortfall with any other")
+        if self.budget_share is not None and not 0 <= self.budget_share < 2:
+            raise ValueError("budget_share is a share of the full cost, as a decimal: write 0.9 for 90%")
         return self
 
     def run(self, inputs: Inputs, details: Path | None) -> Finding:
@@ -56,7 +58,9 @@ class PartialHedgeStudy(Study):
 
         claim, market, words = self._claim(inputs)
         survival = self.survival
-        if self.age is not None and inputs.deaths is not None:
+        if self.age is None:
+            self.warn_of("sex", without="an age")
+        elif inputs.deaths is not None:
             survival = inputs.deaths.survival(self.age, self.horizon, sex=self.sex)
         aim: dict[str, Any] = {
             key: getattr(self, key) for key in self.model_fields_set & {"budget", "failure", "shortfall"}
@@ -66,16 +70,25 @@ class PartialHedgeStudy(Study):
         solve: Any = partial(optim.efficient_hedge, power=self.power) if self.power else optim.quantile_hedge
         hedge = solve(claim, market, survival=survival, discounted=self.discounted, **aim)
         money, said = (partial(form, currency=inputs.basis.currency) for form in (in_full, in_words))
+        # Rounding must not make the two costs look the same.
+        cost = money if said(hedge.cost) == said(hedge.full_cost) else said
+        answer = f"Covering {words} in every market would cost {cost(hedge.full_cost)}. "
+        if hedge.failure_probability:
+            answer += (
+                f"The best hedge for {cost(hedge.cost)} falls short with a chance of "
+                f"{chance(hedge.failure_probability, 1)}, and then by {said(hedge.loss_given_failure)} on "
+                f"average{' after discounting' * self.discounted}."
+            )
+        else:
+            answer += f"The best hedge for {cost(hedge.cost)} never falls short."
         names = "cost full_cost failure_probability loss_given_failure shortfall max_shortfall survival error"
         return Finding(
             "A hedge for less than the full cost",
-            f"Covering {words} in every market would cost {said(hedge.full_cost)}. The best hedge for "
-            f"{said(hedge.cost)} falls short with a chance of {hedge.failure_probability:.1%}, and then by "
-            f"{said(hedge.loss_given_failure)} on average{' after discounting' * self.discounted}.",
+            answer,
             {
                 "Full hedge": money(hedge.full_cost),
                 "This hedge": money(hedge.cost),
-                "Chance of falling short": f"{hedge.failure_probability:.2%}",
+                "Chance of falling short": chance(hedge.failure_probability, 2),
                 "Mean loss if it does": money(hedge.loss_given_failure),
             },
             {name: getattr(hedge, name) for name in names.split()},
@@ -90,16 +103,18 @@ class PartialHedgeStudy(Study):
                 "Risk": f"the mean loss to the power {self.power:g}"
                 if self.power
                 else "the chance of any loss",
-                "Chance that the claim falls due": f"{survival:.2%}",
+                "Chance that the claim falls due": chance(survival, 2),
             },
         )
 
     def _claim(self, inputs: Inputs) -> tuple[Any, Any, str]:
-        due = f"due in {self.horizon:g} years"
+        due = f"due in {counted(self.horizon, 'year')}"
         if (policy := self.best_of) is not None:
+            if policy.guarantee:
+                due = f"with a guarantee of {in_words(policy.guarantee, inputs.basis.currency)} {due}"
             market = hr.BlackScholes(**policy.given("guarantee", "units"))
             claim = hr.BestOf(self.horizon, policy.guarantee, units=policy.units)
-            return claim, market, f"a policy on the best of {len(policy.spot)} assets {due}"
+            return claim, market, f"a policy on the best of {counted(len(policy.spot), 'asset')} {due}"
         crediting = self.crediting.crediting() if self.crediting else inputs.crediting
         state = self.crediting.account() if self.crediting else inputs.account
         account = hr.CashBalance(self.horizon, crediting, self.balance, **state)

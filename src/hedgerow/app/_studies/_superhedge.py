@@ -1,5 +1,6 @@
 """The capital that covers a wage-linked benefit in every outcome."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -7,7 +8,7 @@ from typing import Any, Literal, Self
 from pydantic import model_validator
 
 import hedgerow as hr
-from hedgerow.app._finding import Chart, Finding, holdings_table, in_full, in_words
+from hedgerow.app._finding import Chart, Finding, counted, holdings_table, in_full, in_words
 from hedgerow.app._inputs import Inputs
 from hedgerow.app._sections import Section
 from hedgerow.app._studies._study import Study
@@ -68,19 +69,33 @@ class SuperhedgeStudy(Study):
         kind = hr.FinalWageClaim if self.benefit == "guarantee" else hr.WagePension
         make: Any = kind if self.benefit == "factors" else getattr(kind, self.benefit)
         claim = make(wage=self.wage, contribution_rates=rates, **self._terms)
+        if self.exit_benefit is None:
+            self.warn_of("exits", without="an exit_benefit")
         hedge = hr.superhedge(claim, hr.WageTree(**self.tree.given()), self.exits)
         money, said = (partial(form, currency=inputs.basis.currency) for form in (in_full, in_words))
-        answer = (
-            f"For a member earning {said(self.wage)} with {len(rates)} periods to go, the fund needs "
-            f"{said(hedge.cost)} today, on top of contributions, to pay the benefit whatever wages and "
-            f"markets do. With less than {said(hedge.lower_bound)}, no strategy could avoid some chance of "
-            "a deficit."
+        answer = f"For a member earning {said(self.wage)} with {counted(len(rates), 'period')} to go, "
+        if hedge.cost > 0:
+            answer += f"the fund needs {said(hedge.cost)} today, on top of contributions, to pay the benefit"
+        else:
+            answer += (
+                f"the contributions are enough, with {said(-hedge.cost)} to spare today, to pay the benefit"
+            )
+        # This cost is a price, and no strategy that starts from it need cover every path.
+        priced = self.exit_benefit is not None and self.exits == "independent"
+        answer += (
+            " if exits are independent of markets. That does not cover every outcome."
+            if priced
+            else " whatever wages and markets do."
         )
-        headline = {"Covers every outcome": money(hedge.cost), "Lower bound": money(hedge.lower_bound)}
+        answer += (
+            f" The lowest value that market prices allow, net of contributions, is {said(hedge.lower_bound)}."
+        )
+        label = "Covers independent exits" if priced else "Covers every outcome"
+        headline = {label: money(hedge.cost), "Lower bound": money(hedge.lower_bound)}
         figures = {"cost": hedge.cost, "lower_bound": hedge.lower_bound, "shares": hedge.shares}
         if self.capital is not None:
             figures["distance"] = gap = hedge.distance(self.capital)
-            answer += f" Its {said(self.capital)} is {said(abs(gap))} "
+            answer += f" The fund's {said(self.capital)} is {said(abs(gap))} "
             answer += f"{'too little' if gap > 0 else 'more than enough'}."
             headline |= {"Capital held": money(self.capital), "Still needed": money(max(gap, 0))}
         terms = ", ".join(f"{key} = {value}" for key, value in self._terms.items())
@@ -89,7 +104,11 @@ class SuperhedgeStudy(Study):
             answer,
             headline,
             figures,
-            {"holdings": holdings_table(hedge.holdings)},
+            {
+                "holdings": replace(
+                    holdings_table(hedge.holdings), caption="What to hold after today's contribution"
+                )
+            },
             [Chart("The capital needed over time", hedge.plot)],
             "The tree is solved exactly, up to rounding.",
             {

@@ -2,13 +2,25 @@
 
 from __future__ import annotations
 
+import math
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
-from hedgerow.app._finding import Chart, Finding, Table, in_full, in_words, shares_in_words, weights_table
+from hedgerow._errors import InputError
+from hedgerow.app._finding import (
+    Chart,
+    Finding,
+    Table,
+    counted,
+    in_full,
+    in_words,
+    percent,
+    shares_in_words,
+    weights_table,
+)
 from hedgerow.app._inputs import Inputs
 from hedgerow.app._sections import BondSection, FileOptions, Section
 from hedgerow.app._studies._study import Study
@@ -45,7 +57,7 @@ class SurplusStudy(Study):
     floor: float = 1
     power: float = 1
     limit: float | None = None
-    funding_ratio: float | None = None
+    funding_ratio: float | None = Field(None, gt=0)
     scenarios: ScenariosSection | None = None
     horizon: float = 1
     paths: int = 20_000
@@ -95,11 +107,15 @@ class SurplusStudy(Study):
         judged = found.in_sample if found.out_of_sample is None else found.out_of_sample
         worst = -judged["cvar"]
         answer = f"Add {said(found.contribution)}, and hold" if found.contribution else "Hold"
+        mean = judged["expected_surplus"]
+        when = "at the scenarios' end" if self.scenarios else f"in {counted(self.horizon, 'year')}"
         answer += (
-            f" {shares_in_words(found.weights)}. The expected surplus is then "
-            f"{said(judged['expected_surplus'])}. In the worst {100 * (1 - self.level):.3g}% of scenarios "
+            f" {shares_in_words(found.weights)}. The expected {'surplus' if mean >= 0 else 'deficit'} "
+            f"{when} is then {said(abs(mean))}. In the worst {percent(1 - self.level)} of scenarios "
             f"there is a {'surplus' if worst >= 0 else 'deficit'} of {said(abs(worst))} on average."
         )
+        if self.scenarios and self.scenarios.asset_value is self.scenarios.liability_value is None:
+            answer += " Amounts are per unit of the liability."
         if held_out is not None:
             answer += " These figures come from scenarios that were not used to choose the mix."
         headline = {
@@ -108,6 +124,12 @@ class SurplusStudy(Study):
             "Expected surplus": money(judged["expected_surplus"]),
             "Surplus in the worst cases": money(worst),
         }
+        sampling = (
+            "No scenarios were held out, so the figures flatter the mix that was chosen on them."
+            if held_out is None
+            else "The gap between the figures in and out of sample shows the sampling error."
+        )
+        limits = "limit lower upper groups leverage hedge_ratio current turnover cost"
         names = "objective contribution costs binding in_sample out_of_sample error"
         return Finding(
             "The best mix within the limits",
@@ -121,17 +143,17 @@ class SurplusStudy(Study):
             },
             [Chart("The range of the surplus", found.plot)],
             f"The optimum on these scenarios is good to {found.error:.1g}, and the liability's return in "
-            f"each to {scenarios.error:.1g}. The gap between the figures in and out of sample shows the "
-            "sampling error.",
+            f"each to {scenarios.error:.1g}. {sampling}",
             {
                 "Aim": found.aim,
                 "Scenarios": f"{len(scenarios.returns):,} "
                 + (
                     f"from {self.scenarios.file}"
                     if self.scenarios
-                    else f"of the plan's market over {self.horizon:g} year(s)"
+                    else f"of the plan's market over {counted(self.horizon, 'year')}"
                 )
-                + f", of which {self.holdout:.0%} are held out",
+                + f", of which {percent(self.holdout)} are held out",
+                "Limits and costs given": self.stated(*limits.split()),
                 "Limits that bind": ", ".join(found.binding) or "none",
             },
         )
@@ -140,7 +162,15 @@ class SurplusStudy(Study):
         from hedgerow import optim
 
         if self.scenarios is not None:
-            scenarios = optim.read_scenarios(inputs.path(self.scenarios.file), **self.scenarios.given("file"))
+            options = self.scenarios.given("file")
+            if (ratio := self.funding_ratio) and (assets := self.scenarios.asset_value) is not None:
+                owed = options.setdefault("liability_value", assets / ratio)
+                if not math.isclose(assets, ratio * owed, rel_tol=1e-3):
+                    raise InputError(
+                        "asset_value over liability_value is not the funding_ratio: leave one out"
+                    )
+            with inputs.within("study.scenarios"):
+                scenarios = optim.read_scenarios(inputs.path(self.scenarios.file), **options)
         else:
             scenarios = optim.generate_scenarios(
                 inputs.economy,
@@ -171,6 +201,8 @@ class SurplusStudy(Study):
             rules.append(optim.HedgeRatio(**self.hedge_ratio.given()))
         if self.turnover is not None:
             rules.append(optim.Turnover(self.current, self.turnover))
+        if isinstance(self.cost, dict) and (left_out := [a for a in scenarios.assets if a not in self.cost]):
+            raise InputError(f"cost has no figure for {', '.join(map(repr, left_out))}")
         if self.cost is not None:
             rules.append(optim.TransactionCosts(self.current, self.cost))
         return rules

@@ -11,7 +11,7 @@ import pandas as pd
 import hedgerow as hr
 from hedgerow._results import axes
 from hedgerow.app._csv import csv_writer
-from hedgerow.app._finding import Chart, Finding, Table, in_full, in_words
+from hedgerow.app._finding import Chart, Finding, Table, counted, in_full, in_words, listed
 from hedgerow.app._inputs import Inputs
 from hedgerow.app._sections import BondSection
 from hedgerow.app._studies._study import Study
@@ -33,6 +33,8 @@ class ValueStudy(Study):
         options = self.options("hedge", "bonds")
         with csv_writer(details) as write:
             book = inputs.value_book(write_members=write, **options)
+        if not isinstance(book, hr.SimulatedBookValuation):
+            self.warn_of("paths", without="crediting that depends on the path")
         hedge = hr.hedge(book, inputs.model, self.hedge, bonds)
         money = partial(in_full, currency=inputs.basis.currency)
         headline = {"Market value": money(book.total), "Account balances": money(book.balance)}
@@ -61,19 +63,26 @@ class ValueStudy(Study):
 def _answer(book: hr.BookValuation, hedge: hr.Hedge, currency: str) -> str:
     money = partial(in_words, currency=currency)
     gap, fall = book.total - book.balance, 0.001 * book.duration * book.total
-    positions = ", ".join(
-        f"{money(amount)} in the {name} bond" for name, amount in hedge.holdings.iloc[:-1].items()
+    noise = 1e-12 * book.total
+    against = f"{money(abs(gap))} {'more' if gap > 0 else 'less'} than" if abs(gap) > noise else "the same as"
+    move = (
+        f"{'rise' if fall > 0 else 'fall'} by about {money(abs(fall))}" if abs(fall) > noise else "not change"
     )
+    bonds = hedge.holdings.iloc[:-1]
+    positions = [f"{money(amount)} in the {name} bond" for name, amount in bonds[bonds.abs() > noise].items()]
+    positions.append(f"{money(hedge.holdings['cash'])} in cash")
     words = (
-        f"The plan's promises are worth {money(book.total)} at market rates. That is {money(abs(gap))} "
-        f"{'more' if gap >= 0 else 'less'} than the {money(book.balance)} in members' accounts. If all "
-        f"interest rates fell by 0.1 points, the value would {'rise' if fall >= 0 else 'fall'} by about "
-        f"{money(abs(fall))}. The hedge holds {positions} and {money(hedge.holdings['cash'])} in cash."
+        f"The plan's promises are worth {money(book.total)} at market rates. That is {against} the "
+        f"{money(book.balance)} in members' accounts. If all interest rates fell by 0.1 points, the value "
+        f"would {move}. The hedge holds {listed(positions)}."
     )
-    if len(book.extrapolation):
-        swing = (book.extrapolation - book.total).abs().max()
+    if (hedge.holdings < -noise).any():
+        words += " A negative amount is borrowed, or sold short."
+    if book.due_now:
+        words += f" The value counts {counted(book.due_now, 'member')} at or past retirement as paid at once."
+    if (swing := (book.extrapolation - book.total).abs().max()) > noise:
         words += (
-            f" A different guess at rates past the end of the curve would move the value by {money(swing)}."
+            f" A different guess at rates past the end of the curve could move the value by {money(swing)}."
         )
     return words
 
