@@ -150,6 +150,19 @@ def test_what_a_message_asks_for_can_be_given(hedgerow):
     hedgerow(f"{VALUE} --members-option", "columns={'sex': None}")
 
 
+def test_the_stated_rate_risk_is_that_with_this_years_rate_fixed(hedgerow):
+    found = json.loads(hedgerow(f"{VALUE} --json"))
+    assert "already fixed" in found["assumptions"]["Rate risk"]
+    curve = hr.read_curve("curve.csv")
+    terms = (
+        hr.read_members("members.csv"),
+        hr.Crediting.par(),
+        hr.HullWhite(curve.shifted(-0.001), 0.02, 0.006),
+    )
+    lower = hr.value_book(*terms, hr.LifeTable.makeham(), current_rate=curve.par_yield(30))
+    assert lower.total / found["total"] - 1 == pytest.approx(0.001 * found["duration"], rel=0.02)
+
+
 def test_study_options_take_lists(hedgerow):
     found = json.loads(hedgerow(f"{VALUE} --study-option key_tenors=2,10,30 --json"))
     assert [row["tenor"] for row in found["key_rates"]] == [2, 10, 30]

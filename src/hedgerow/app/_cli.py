@@ -206,7 +206,10 @@ def backtest(
             "mortality": opt.table(mortality_options, file=mortality),
             "withdrawals": {"rates": withdrawal},
             "crediting": crediting if index else {"index": "spot", "frequency": "continuous", **crediting},
-            "model": {"history_years": 5 if refit else None, **opt.model(model, a, sigma, model_options)},
+            "model": {
+                "history_years": 5 if "refit" in keys else None,
+                **opt.model(model, a, sigma, model_options),
+            },
         }
         results = run_study(BacktestStudy, keys, sections, executor)
         text = results.only_study(as_json)

@@ -194,7 +194,8 @@ class Inputs:
                     )
                 rates = {int(start): rate for start, rate in rates.items()}
             withdrawals = hr.Withdrawals(rates, **section.given("rates"))
-        self.assumptions["Withdrawals"] = str(withdrawals)
+        in_full = "" if isinstance(rates, float | int) else f"; {section.stated('rates')}"
+        self.assumptions["Withdrawals"] = f"{withdrawals}{in_full}"
         return withdrawals if deaths is None else deaths.with_withdrawals(rates, **section.given("rates"))
 
     @property

@@ -41,9 +41,6 @@ class ValueStudy(Study):
         if book.balance:
             headline["Value over balances"] = f"{book.total / book.balance:.2%}"
         headline |= {"Members": f"{book.count:,}", "Duration": f"{book.duration:.2f} years"}
-        paid_now = (
-            {"Members at or past retirement": f"{book.due_now:,}, paid at once"} if book.due_now else {}
-        )
         return Finding(
             "Value and hedge",
             _answer(book, hedge, inputs.basis.currency),
@@ -56,7 +53,7 @@ class ValueStudy(Study):
             ],
             f"The value is by {book.method}, with a numerical error of about {book.error:.2g}, "
             f"or {book.error / (book.total or 1):.0e} of it.",
-            paid_now,
+            _assumptions(book, inputs.crediting),
         )
 
 
@@ -84,6 +81,13 @@ def _answer(book: hr.BookValuation, hedge: hr.Hedge, currency: str) -> str:
         words += (
             f" A different guess at rates past the end of the curve could move the value by {money(swing)}."
         )
+    return words
+
+
+def _assumptions(book: hr.BookValuation, crediting: hr.Crediting) -> dict[str, str]:
+    words = {"Members at or past retirement": f"{book.due_now:,}, paid at once"} if book.due_now else {}
+    if crediting.index != "fixed" and crediting.fixing == "start" and crediting.frequency != "continuous":
+        words["Rate risk"] = "the current period's crediting rate is already fixed, and does not move"
     return words
 
 
