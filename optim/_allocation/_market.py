@@ -100,7 +100,7 @@ class FundMarket:
     @cached_property
     def held(self) -> Ints:
         """The assets that the economy has. The weights of the others stay 0."""
-        equity = [] if self.economy.equity is None else [EQUITY]
+        equity = [EQUITY] if self.economy._equity_shock.any() else []
         return np.array(sorted({*equity, self.match("nominal"), self.match("real"), CASH}))
 
     def dates(self, frequency: int = 1) -> Floats:

@@ -193,6 +193,6 @@ class _UserStrategy(Strategy):
         if (off := np.abs(totals - 1) > 1e-6 * np.abs(weights).sum(axis=-1)).any():
             raise InputError(f"{name} must add up to 1, cash included, not {np.extract(off, totals)[0]:.7g}")
         if EQUITY not in self.market.held and weights[..., EQUITY].any():
-            raise InputError(f"{name} include equity, and the economy has none")
+            raise InputError(f"{name} include equity, and the economy has no such risk to hold")
         exact: Floats = weights / totals[..., None]
         return exact

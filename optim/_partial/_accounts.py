@@ -198,7 +198,7 @@ class _Account:
 
 def _default_terms(economy: Economy, horizons: Floats) -> Floats:
     """A bond that matures with the last account, and for two factors the second that is least like it."""
-    if economy.equity is not None and not isinstance(economy.rates, RateModel):
+    if economy._equity_shock.any() and not isinstance(economy.rates, RateModel):
         return np.empty(0)
     model, first = economy._rate_model, np.array([horizons.max(initial=1)])
     if model.factors == 1:
@@ -217,7 +217,7 @@ def _checked_terms(bonds: ArrayLike) -> Floats:
 
 def _traded(economy: Economy, terms: Floats) -> Traded:
     names, loadings = [str(Bond(term)) for term in terms], economy._bond_shocks(terms)
-    if economy.equity is not None:
+    if economy._equity_shock.any():
         names, loadings = [*names, "equity"], np.vstack([loadings, economy._equity_shock])
     traded = Traded(tuple(names), loadings, loadings @ economy._risk_prices) if names else None
     curve = economy._bond_shocks(np.array([0.01, 1, 30]))

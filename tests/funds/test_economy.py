@@ -6,6 +6,7 @@ import pytest
 from scipy.integrate import quad
 
 import hedgerow as hr
+from hedgerow import optim
 from tests.funds.cases import FULL, INDEXATION, RATES, ROUGH, STOCK_AND_CASH, TWO_FACTOR, close_in_mean
 
 
@@ -106,3 +107,15 @@ def test_figures_in_the_wrong_units_are_refused():
         hr.Equity(0.1468, 34.3)
     with pytest.raises(hr.InputError, match="same units"):
         hr.Fund.from_cash_flows([10, 20], [1, 1], FULL, assets=1e6, horizon=5, risk_aversion=3)
+
+
+def test_equity_with_no_volatility_is_cash():
+    still, without = (replace(FULL, equity=equity) for equity in (hr.Equity(0, 0.3, 0.4), None))
+    run = hr.economy_scenarios(still, [1, 5], paths=4)
+    assert run.equity == pytest.approx(run.bank_account)
+    terms, account = hr.Fund(1.1, 1, 15, 5), hr.CashBalance(5, hr.Crediting.fixed(0.04))
+    for strategy in (optim.fixed_mix, optim.dynamic_allocation, optim.yearly_allocation):
+        found, expected = (strategy(terms, economy).weights.to_list() for economy in (still, without))
+        assert found == pytest.approx(expected)
+    found, expected = (optim.quantile_hedge(account, economy, failure=0.1) for economy in (still, without))
+    assert found.holdings.to_dict() == pytest.approx(expected.holdings.to_dict())

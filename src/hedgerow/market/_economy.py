@@ -28,7 +28,10 @@ _GREATEST_PREMIUM = 4
 
 @dataclass(frozen=True)
 class Equity:
-    """A stock index that earns `sharpe` × `vol` over cash. `rate_corr` is with the short rate."""
+    """A stock index that earns `sharpe` × `vol` over cash. `rate_corr` is with the short rate.
+
+    With a `vol` of 0 it is cash, and allocations and hedges hold cash in its place.
+    """
 
     vol: float
     sharpe: float
@@ -37,7 +40,7 @@ class Equity:
     def __post_init__(self) -> None:
         _checks.settle(
             self,
-            vol=_checks.number("vol", self.vol, above=0, at_most=3),
+            vol=_checks.number("vol", self.vol, at_least=0, at_most=3),
             sharpe=_checks.number("sharpe", self.sharpe),
             rate_corr=_correlation("rate_corr", self.rate_corr),
         )
