@@ -22,6 +22,8 @@ from hedgerow.optim._allocation._shortfall import Shortfall
 _ROUNDING = 1e-12
 # States times nodes. It bounds the memory that pricing takes.
 _MOST_AT_ONCE = 2**14
+# Standard deviations of W given Y that the corridor may cross in one of Y.
+_STEEPEST = 600
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,7 @@ class Outlook:
     def deviation(self) -> float:
         """The standard deviation of W given Y. Where Y fixes W, a little is left, for smooth integrands."""
         left = self.reward / self.aversion**2 - self.tilt**2
-        return math.sqrt(max(left, (self._sweep / (200 * self.fineness)) ** 2, 1e-28))
+        return math.sqrt(max(left, (self._sweep / (_STEEPEST * self.fineness)) ** 2, 1e-28))
 
     @cached_property
     def nodes(self) -> tuple[Floats, Floats]:
@@ -66,6 +68,12 @@ class Outlook:
         if not self.spread:
             return gauss_hermite(1)
         steepness = 1.3 * self._sweep / self.deviation + self._shift
+        if steepness > _STEEPEST / 2:
+            # Even nodes resolve a smooth step with a third as many as panels take.
+            reach = 8 + self._shift
+            nodes = np.linspace(-reach, reach, self.fineness * math.ceil(2 * reach * steepness))
+            weights = np.exp(-(nodes**2) / 2)
+            return nodes, weights / weights.sum()
         if steepness > 0.9:
             return self.nodes_split_at(0.0)
         return gauss_hermite(self.fineness * (2 + math.ceil(-23 / math.log(steepness**2 / 2 + 1e-12))))

@@ -271,3 +271,20 @@ def test_bad_input_is_named():
     ]:
         with pytest.raises(hr.InputError, match=message):
             call()
+
+
+def test_a_cautious_fund_in_an_economy_of_one_shock():
+    """Inflation then fixes the state price, so the claim is an integral along a line."""
+    economy = hr.Economy(0.0, inflation=hr.Inflation(0.03, 0.044, -0.19))
+    result = optim.dynamic_allocation(hr.Fund(1.06, 30, 48, 50), economy, optim.TerminalVaR(1.05, 0))
+    shock = np.linspace(-10, 10, 8001) * 30**0.5
+    chances = np.exp(-(shock**2) / 60) / np.exp(-(shock**2) / 60).sum()
+    kernel = np.exp(0.19 * shock - 15 * 0.19**2)
+    owed = economy.indexation(18) * np.exp(0.044 * shock + 30 * (0.03 - 0.044**2 / 2))
+
+    def final(level):
+        return np.maximum(1.05 / owed, level * (kernel * owed) ** (-1 / 50))
+
+    level = brentq(lambda level: chances @ (kernel * owed * final(level)) - 1.06, 1e-3, 1)
+    sure = (chances @ final(level) ** -49) ** (-1 / 49)
+    assert abs(result.certainty_equivalent - sure) < result.error < 1e-6
