@@ -43,6 +43,7 @@ cdef enum:
     BATCH = 32  # nodes of the quadrature that are held at once
     CELLS = 4  # of the first search along a segment; half as many where there are many paths
     COARSE = 8  # cells of the first search across paths
+    FINE = 32  # and of that in strained states
     COLUMNS = 9  # 3 coefficients of a segment's mean, 3 of its variance, 2 of its covariance, and a count
 
 cdef double TINY = 1e-150
@@ -50,6 +51,10 @@ cdef double TINY = 1e-150
 cdef double TOUCH = 1e-12
 # Values this close are as good as each other.
 cdef double FLAT = 1e-10
+# Paths whose best values are this close have the same best portfolio.
+cdef double TIE = 2e-9
+# Above this q the value may have several peaks, along a path and across them.
+cdef double STRAINED = 0.7
 # A small step, as a share of a cell.
 cdef double NUDGE = 1e-4
 
@@ -63,7 +68,8 @@ cdef struct Year:
     double drift  # of y
     double variance  # of y
     double centre  # of next year's grid in x, where its values may bend or jump
-    double core  # its node i lies core × (exp(stretch × i) - 1) from the centre, on each side
+    double beside  # its node i lies beside + core × (exp(stretch × i) - 1) from the centre, on each side
+    double core
     double stretch
     double spacing  # of that grid in y
 
@@ -104,6 +110,7 @@ cdef struct Peak:
 cdef struct Best:
     Point point
     vec path, place
+    vec low, high  # the first and the last path that tie with it
 
 
 cdef inline vec clip(vec x, double low, double high) noexcept nogil:
@@ -159,7 +166,7 @@ cdef vec outlook(const Problem* problem, const State* state, const Moments* m) n
             weight[i] = vabs(length) * node[2 * i + 1] * vexp(-0.5 * z[i] * z[i])
         for i in range(count):
             offset = gap + deviation * z[i]
-            u = vmin(vlog(1.0 + vabs(offset) * per_core) * per_stretch, splat(problem.cells))
+            u = vmin(vlog(1.0 + (vabs(offset) - year.beside) * per_core) * per_stretch, splat(problem.cells))
             first[i] = clip(vfloor(u) - 1.0, 0, problem.cells - 3)
             place[i] = u - first[i]
             first[i] = first[i] + row * width + select(less(offset, splat(-TOUCH)), zero, splat(width / 2))
@@ -345,17 +352,17 @@ cdef inline Segment segment_at(const double* segments, vec number) noexcept nogi
     return s
 
 
-cdef vec search_path(
-    const Problem* problem, const State* state, vec path, bint whole, mask wanted, Best* best
+cdef void search_path(
+    const Problem* problem, const State* state, vec path, mask whole, mask wanted, Best* best
 ) noexcept nogil:
-    """Improve on `best` along a path, and return the most that the path is worth.
+    """Improve on `best` along a path.
 
     Unless the `whole` path is to be searched, climb from the place of the best segment so far.
     """
     cdef vec first = path * <double>problem.length
     cdef vec last = gather(problem.segments + COLUMNS - 1, first * <double>COLUMNS) - 1.0
-    cdef vec start = splat(0.0) if whole else vmin(best.place, last)
-    cdef vec place = start, most = splat(-INFINITY)
+    cdef vec start = select(whole, splat(0.0), vmin(best.place, last))
+    cdef vec place = start, most = splat(-INFINITY), before = best.point.value
     cdef mask going = wanted, back = wanted, better
     cdef Segment s
     cdef Peak peak
@@ -368,33 +375,43 @@ cdef vec search_path(
         best.path, best.place = select(better, path, best.path), select(better, place, best.place)
         if not direction:
             back, direction = wanted & peak.at_start, 1
-        if not whole:
-            going = going & (peak.at_end if direction > 0 else peak.at_start)
+        going = going & (whole | (peak.at_end if direction > 0 else peak.at_start))
         if direction > 0 and not any_lane(going & less(place, last)):
             going, place, direction = back, start, -1
         place = place + direction
         going = going & less_equal(splat(0.0), place) & less_equal(place, last)
-    return most
+    cdef mask tied = less(before - TIE, most)
+    better = less(before + TIE, most)
+    best.low = select(better | (tied & less(path, best.low)), path, best.low)
+    best.high = select(better | (tied & less(best.high, path)), path, best.high)
 
 
 cdef Best decide(const Problem* problem, const State* state, const double* fallback) noexcept nogil:
-    """Search a coarse grid of paths, and then halve the stride around the best while that matters."""
+    """Search a coarse grid of paths, and then halve the stride around the best.
+
+    Where bounds bind, a run of paths shares one portfolio, and a better one may lie past either end of it.
+    """
     cdef Best best
     best.point, best.path, best.place = Point(splat(0.0), splat(-INFINITY)), splat(-1.0), splat(0.0)
+    best.low = best.high = best.path
     cdef mask wanted = less_equal(splat(problem.year.threshold - TOUCH), state.x)
     cdef Py_ssize_t i, last = problem.paths - 1, stride = max(last // COARSE, 1)
     for i in range(last // stride + 1):
-        search_path(problem, state, splat(i * stride), True, wanted, &best)
-    cdef mask unmet = less(best.path, splat(0.0))
-    cdef vec around, path, least
-    wanted = ~unmet
+        search_path(problem, state, splat(i * stride), wanted, wanted, &best)
+    cdef mask unmet = less(best.path, splat(0.0)), strained = ~unmet & less(splat(STRAINED), state.share)
+    cdef vec[3] paths
     while stride > 1:
         stride //= 2
-        around, least = best.path, best.point.value
-        for i in range(2):
-            path = around + <double>((2 * i - 1) * stride)
-            least = vmin(least, search_path(problem, state, clip(path, 0, last), False, wanted, &best))
-        wanted = wanted & less(least, best.point.value - FLAT)
+        if stride * FINE >= last:
+            for i in range(last // stride // 2):
+                search_path(problem, state, splat((2 * i + 1) * stride), strained, strained, &best)
+        paths[0], paths[1] = best.low - <double>stride, best.high + <double>stride
+        # Two neighbours may also tie by chance, with a peak between them.
+        wanted = less_equal(vabs(best.high - best.low - 2.0 * stride), splat(0.0))
+        paths[2] = select(wanted, best.low + <double>stride, splat(-1.0))
+        for i in range(3):
+            wanted = ~unmet & less_equal(splat(0.0), paths[i]) & less_equal(paths[i], splat(last))
+            search_path(problem, state, clip(paths[i], 0, last), strained, wanted, &best)
     if not any_lane(unmet):
         return best
 

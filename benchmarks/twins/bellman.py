@@ -5,6 +5,8 @@ from math import exp, floor, inf, log, sqrt
 REACH = 6
 TOUCH = 1e-12
 FLAT = 1e-10
+TIE = 2e-9
+STRAINED = 0.7
 NUDGE = 1e-4
 
 
@@ -50,6 +52,7 @@ class _Decision:
         self.year, self.tables, self.along, self.across, self.paths = year, tables, along, across, paths
         self.x, self.y, self.share = x, y, share
         self.value, self.path, self.place, self.step = -inf, -1, 0, 0
+        self.low = self.high = -1
 
     def outcome(self, fallback):
         if self.x >= self.year["threshold"] - TOUCH:
@@ -64,17 +67,27 @@ class _Decision:
         return self.value, *means, self.path, self.place, self.step
 
     def search(self):
-        """Search a coarse grid of paths, and then halve the stride around the best while that matters."""
+        """Search a coarse grid of paths, and then halve the stride around those that tie for the best."""
         last = len(self.paths) - 1
         stride = max(last // 8, 1)
         for path in range(0, last + 1, stride):
-            for place in range(int(self.paths[path][0][-1])):
-                self.search_segment(path, place)
+            self.search_path(path, whole=True)
         while self.path >= 0 and (stride := stride // 2):
-            around, before = self.path, self.value
-            sides = [self.climb(clip(around + move, 0, last)) for move in (-stride, stride)]
-            if min(before, *sides) >= self.value - FLAT:
-                break
+            if self.share > STRAINED and 32 * stride >= last:
+                for path in range(stride, last, 2 * stride):
+                    self.search_path(path, whole=True)
+            between = [self.low + stride] * (self.high - self.low == 2 * stride)
+            for path in (self.low - stride, self.high + stride, *between):
+                if 0 <= path <= last:
+                    self.search_path(path, whole=self.share > STRAINED)
+
+    def search_path(self, path, whole):
+        before, places = self.value, range(int(self.paths[path][0][-1]))
+        most = max(self.search_segment(path, place)[0] for place in places) if whole else self.climb(path)
+        if most > before + TIE:
+            self.low = self.high = path
+        elif most > before - TIE:
+            self.low, self.high = min(self.low, path), max(self.high, path)
 
     def climb(self, path):
         """The most that a path is worth, going each way from the place of the best segment so far."""
@@ -169,7 +182,7 @@ class _Decision:
             z = split + length * node
             weight *= abs(length) * exp(-z * z / 2)
             offset = gap + deviation * z
-            place = min(log(1 + abs(offset) / year["core"]) / year["stretch"], cells)
+            place = min(log(1 + (abs(offset) - year["beside"]) / year["core"]) / year["stretch"], cells)
             side, first = int(offset >= -TOUCH), clip(floor(place) - 1, 0, cells - 3)
             middle = cubic(values[row][side], first, place - first)
             if rows > 1:

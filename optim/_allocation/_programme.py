@@ -45,6 +45,17 @@ GRIDS = (
     Grid(384, 1, 132, 1, 1),
     Grid(768, 1, 252, 1, 1),
 )
+# Nodes in the shock to x for a steep problem. With too few, two grids both miss its bend, and so agree.
+_STEEP_NODES = 42, 84, 126, 168, 252, 378
+
+
+def grids(problem: Problem) -> list[Grid]:
+    """The grids to try, from the coarsest."""
+    return [
+        grid._replace(along=nodes) if problem.steep else grid
+        for grid, nodes in zip(GRIDS, _STEEP_NODES, strict=True)
+        if grid.rows > 1 or not problem.plane
+    ]
 
 
 class Outcome(NamedTuple):
@@ -178,7 +189,7 @@ class Solution:
 
         The grid is therefore even in the log of the margin, down to this one.
         """
-        return self.problem.span / (20 + len(self.problem.years) ** 3 / 4)
+        return max(self.problem.span / (20 + len(self.problem.years) ** 3 / 4), 100 * _BESIDE)
 
     @cached_property
     def _stretch(self) -> float:
@@ -186,8 +197,8 @@ class Solution:
 
     @cached_property
     def _offsets(self) -> Floats:
-        offsets: Floats = self._core * np.expm1(self._stretch * np.arange(self.grid.cells + 1))
-        return np.maximum(offsets, _BESIDE)
+        offsets: Floats = _BESIDE + self._core * np.expm1(self._stretch * np.arange(self.grid.cells + 1))
+        return offsets
 
     def _terms(self, year: int) -> dict[str, float]:
         problem, (drifts, variances) = self.problem, self.problem.index_moves
@@ -202,6 +213,7 @@ class Solution:
             "drift": drifts[year],
             "variance": variances[year],
             "centre": problem.centres[min(year + 1, len(problem.years) - 1)],
+            "beside": _BESIDE,
             "core": self._core,
             "stretch": self._stretch,
             "spacing": self._spacing,

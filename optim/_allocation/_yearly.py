@@ -19,7 +19,7 @@ from hedgerow.claims._fund import Fund
 from hedgerow.market._economy import Economy
 from hedgerow.optim._allocation._bounds import Limits, checked_mandate
 from hedgerow.optim._allocation._market import ASSETS, Date, FundMarket, by_asset, of_all_assets
-from hedgerow.optim._allocation._programme import GRIDS, Solution
+from hedgerow.optim._allocation._programme import Solution, grids
 from hedgerow.optim._allocation._result import Allocation
 from hedgerow.optim._allocation._rules import YearlyVaR, check_rule, floor_of
 from hedgerow.optim._allocation._shortfall import ON_FLOOR
@@ -163,14 +163,16 @@ class YearlyAllocation(Allocation):
 
 def _refine(problem: Problem, tol: float | None) -> tuple[Solution, float, float]:
     """A fine enough solution, and its errors in the certainty equivalent and the shortfall probability."""
-    market = problem.market
-    before, changes = np.array(Solution.solve(problem, GRIDS[0]).choices[0].outcome), np.zeros(3)
-    for grid in [grid for grid in GRIDS[1:] if grid.rows > 1 or not problem.plane]:
+    market, (coarsest, *finer) = problem.market, grids(problem)
+    before, changes = np.array(Solution.solve(problem, coarsest).choices[0].outcome), np.zeros(3)
+    # Steep problems converge less evenly.
+    margin = 5 if problem.steep else 2.5
+    for grid in finer:
         solution = Solution.solve(problem, grid)
         outcome = np.array(solution.choices[0].outcome)
         # A change can be small by chance, so those in neighbouring states and on the last grid count too.
         earlier, changes, before = changes, np.abs(outcome - before).max(axis=1), outcome
-        in_value, in_probability, _ = (np.maximum(2.5 * changes, earlier / 3) + _LEAST_ERRORS).tolist()
+        in_value, in_probability, _ = (np.maximum(margin * changes, earlier / 3) + _LEAST_ERRORS).tolist()
         sure = _certainty_equivalent(market, outcome[0, _TODAY])
         if problem.exposed and outcome[0, _TODAY] < math.log(1e-6):
             raise InfeasibleError(

@@ -81,6 +81,14 @@ class Problem:
         barred = high[self.real_bond] < 1 or low.sum() > low[self.real_bond]
         return bool(self.market.fund.subsistence and barred)
 
+    @property
+    def steep(self) -> bool:
+        """Whether the rule may go from leaving no choice to not binding in a small part of a year's move.
+
+        That takes a loose rule, or a safest portfolio that has risk.
+        """
+        return 0.1 < self.probability < 1 or max(map(abs, self.centres)) > 1e-12
+
     def states(self, real_ratio: Floats, indexation: Floats) -> tuple[Floats, Floats]:
         """x and y."""
         if self.basis == "real":

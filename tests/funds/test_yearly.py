@@ -11,7 +11,7 @@ import hedgerow as hr
 from benchmarks.twins import bellman
 from hedgerow import optim
 from hedgerow.cyext import _bellman
-from hedgerow.optim._allocation._programme import _nodes
+from hedgerow.optim._allocation._programme import Grid, Solution, _nodes
 from tests.funds.cases import FULL, INDEXATION, ROUGH, STOCK_AND_CASH, TWO_FACTOR, close_in_mean, fund
 from tests.funds.oracle import moments, simplex
 
@@ -164,6 +164,12 @@ def test_a_fund_that_may_take_no_risk_takes_none(ratio, probability):
     assert result.certainty_equivalent == pytest.approx(ratio, abs=result.error)
 
 
+def test_a_fund_on_its_floor_gains_nothing_from_the_grid():
+    """Any margin would compound, so the grid's first node must not pass for the floor itself."""
+    result = optim.yearly_allocation(fund(1.05, horizon=60, liability_maturity=60), STOCK_AND_CASH, RULE)
+    assert abs(result.certainty_equivalent - 1.05) < result.error < 1e-4
+
+
 def test_limits_that_force_risk_raise_the_threshold():
     result = optim.yearly_allocation(
         fund(1.15, horizon=4), STOCK_AND_CASH, RULE, limits={"equity": (0.2, 0.3)}
@@ -207,6 +213,15 @@ def test_the_error_estimate_covers_the_change_to_a_finer_grid(terms):
     assert finer.error <= 4e-6 * finer.certainty_equivalent
 
 
+def test_the_error_covers_a_rule_that_stops_binding_just_above_its_threshold():
+    economy = hr.Economy(0.03, hr.Equity(0.122, 0.585))
+    result = optim.yearly_allocation(
+        fund(1.13, 1, horizon=2.03), economy, optim.YearlyVaR(1.05, 0.4), limits={"cash": (0.075, 1)}
+    )
+    finer = Solution.solve(result._solution.problem, Grid(384, 1, 600, 1, 1)).choices[0].outcome.value[2]
+    assert result.certainty_equivalent == pytest.approx(1.13 * math.exp(finer), abs=result.error)
+
+
 def test_a_tolerance_out_of_reach_is_an_error():
     with pytest.raises(hr.ConvergenceError, match="raise tol"):
         optim.yearly_allocation(fund(horizon=2), STOCK_AND_CASH, RULE, tol=1e-12)
@@ -228,16 +243,26 @@ def test_the_kernel_agrees_with_its_twin(full, two_states):
         assert found[1:3] == pytest.approx(expected[1:3], abs=1e-6)
 
 
+def assert_no_path_is_better(solution, x, y):
+    problem = solution.problem
+    year, states, alone = problem.years[1], np.array([x, y, problem.share(x, y)]), np.empty((6, len(x)))
+    setting = solution._terms(1), solution._tables(2), *_nodes(solution.grid)
+    found = solution.choose(1, x, y).outcome.value
+    for path in year.segments[::3]:
+        _bellman.step(*setting, path[None], year.fallback, states, alone, 0, len(x))
+        assert (alone[0] < found + 1e-8)[alone[3] >= 0].all()
+
+
 def test_no_path_that_the_search_skips_is_better(full, two_states):
-    for result in (full, two_states):
-        solution, problem = result._solution, result._solution.problem
-        x, y = np.geomspace(1e-3, 0.4, 8), np.linspace(-0.05, 0.08, 8) * problem.plane
-        year, states, alone = problem.years[1], np.array([x, y, problem.share(x, y)]), np.empty((6, 8))
-        setting = solution._terms(1), solution._tables(2), *_nodes(solution.grid)
-        found = solution.choose(1, x, y).outcome.value
-        for path in year.segments[::3]:
-            _bellman.step(*setting, path[None], year.fallback, states, alone, 0, 8)
-            assert (alone[0] < found + 1e-8)[alone[3] >= 0].all()
+    x, y = np.geomspace(1e-3, 0.4, 8), np.linspace(-0.05, 0.08, 8)
+    assert_no_path_is_better(full._solution, x, 0 * y)
+    assert_no_path_is_better(two_states._solution, x, y)
+
+
+def test_near_subsistence_the_search_looks_past_paths_that_tie(two_states):
+    problem = two_states._solution.problem
+    x, shares = np.geomspace(0.01, 0.2, 8), np.array([0.97, 0.9] * 4)
+    assert_no_path_is_better(two_states._solution, x, np.log(shares / problem.share(x, 0 * x)))
 
 
 def test_threads_do_not_change_the_result_and_progress_is_reported():
