@@ -193,7 +193,8 @@ def test_an_answer_says_what_was_asked_and_found(study, kind, keys, words):
 def test_a_key_with_no_effect_is_pointed_out(study, caplog):
     study("superhedge", MEMBER + 'contribution_rates = 0.1\nexits = "choice"')
     assert "no use for exits without an exit_benefit" in caplog.text
-    assert "write 0.9 for 90%" in study("partial_hedge", ACCOUNT + "budget_share = 90", status=1)
+    study("partial_hedge", ACCOUNT + "budget_share = 90", TABLE_1)
+    assert "write 0.9 for 90%" in caplog.text
 
 
 def test_a_funding_ratio_keeps_the_assets_that_were_given(study):
@@ -219,13 +220,9 @@ def test_a_backtest_takes_a_sex_and_a_second_history_and_states_its_terms(hedger
     assert found["assumptions"]["Trading costs"] == "0.025% of each trade"
 
 
-@pytest.mark.parametrize(
-    ("options", "message"),
-    [
-        ("--out a.csv --monthly ./a.csv", "its own file"),
-        ("--crediting-option elapsed=0.5", "no use for elapsed"),
-    ],
-)
-def test_a_backtest_drops_no_option(hedgerow, options, message):
-    assert message in hedgerow(f"backtest --first 2020-01 --last 2020-01 --horizon 1 {options}", status=1)
+def test_a_backtest_drops_no_option_in_silence(hedgerow, caplog):
+    line = "backtest --first 2020-01 --last 2020-01 --horizon 1"
+    assert "its own file" in hedgerow(f"{line} --out a.csv --monthly ./a.csv", status=1)
     assert not Path("a.csv").exists()
+    assert hedgerow(f"{line} --crediting-option elapsed=0.5") == hedgerow(line)
+    assert "no use for elapsed" in caplog.text

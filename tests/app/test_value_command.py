@@ -198,7 +198,6 @@ def test_an_improvement_rate_may_be_in_percent(hedgerow):
         ("--mortality=", "blank"),
         ("--mortality ~nobody-by-this-name.csv", "no such file"),
         ("--curve-option unit={[1]:2}", "should be 'percent' or 'decimal'"),
-        ("--floor 0.03 --crediting-option floor=0.04", "floor is given twice"),
     ],
 )
 def test_bad_options_get_a_message(hedgerow, options, message):
@@ -219,6 +218,11 @@ def test_a_command_loads_only_the_libraries_that_it_needs(arguments, unwanted):
     loaded = {line.split()[-1] for line in lines}
     assert "typer" in loaded
     assert not unwanted & loaded
+
+
+def test_a_key_overrules_its_flag_with_a_warning(hedgerow, caplog):
+    assert "floor 4.00%" in hedgerow(f"{VALUE} --floor 0.03 --crediting-option floor=0.04")
+    assert "floor is given twice" in caplog.text
 
 
 def test_the_version_names_the_kernels(hedgerow):

@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import logging
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
@@ -15,6 +16,8 @@ from hedgerow.app import _options as opt
 from hedgerow.app._terminal import command, expanded, show
 from hedgerow.cyext import INSTRUCTION_SET
 from hedgerow.io._atomic import replacing
+
+_log = logging.getLogger(__name__)
 
 STARTER = Path(__file__).with_name("data") / "plan.toml"
 
@@ -200,7 +203,8 @@ def backtest(
             index, frequency, crediting_options, term=term, margin=margin, floor=floor, cap=cap
         )
         if state := crediting.keys() & ACCOUNT_KEYS:
-            raise InputError(f"a backtest starts new accounts, and has no use for {', '.join(sorted(state))}")
+            _log.warning("a backtest starts new accounts, and has no use for %s", ", ".join(sorted(state)))
+            crediting = {key: value for key, value in crediting.items() if key not in state}
         sections = {
             "curve": opt.curve(curve, extrapolation, curve_options),
             "mortality": opt.table(mortality_options, file=mortality),

@@ -1,6 +1,7 @@
 """The options that commands share, and their translation into the sections of a plan."""
 
 import ast
+import logging
 import warnings
 from contextlib import suppress
 from typing import Annotated, Any
@@ -8,6 +9,8 @@ from typing import Annotated, Any
 import typer
 
 from hedgerow._errors import InputError
+
+_log = logging.getLogger(__name__)
 
 
 def _option(panel: str, description: str, *names: str, **more: Any) -> Any:
@@ -96,7 +99,7 @@ def table(settings: list[str] | None, **flags: Any) -> dict[str, Any]:
     given, more = {key: value for key, value in flags.items() if value is not None}, _pairs(settings)
     for key, value in more.items():
         if given.get(key, value) != value:
-            raise InputError(f"{key} is given twice, as {given[key]!r} and as {value!r}")
+            _log.warning("%s is given twice: %r is used, and not %r", key, value, given[key])
     return given | more
 
 

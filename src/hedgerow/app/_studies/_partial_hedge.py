@@ -1,5 +1,6 @@
 """The best hedge for less than the full cost, and what it leaves at risk."""
 
+import logging
 from functools import partial
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -11,6 +12,8 @@ from hedgerow.app._finding import Chart, Finding, chance, counted, holdings_tabl
 from hedgerow.app._inputs import Inputs
 from hedgerow.app._sections import CreditingSection, Section
 from hedgerow.app._studies._study import Study
+
+_log = logging.getLogger(__name__)
 
 
 class BestOfSection(Section):
@@ -49,8 +52,8 @@ class PartialHedgeStudy(Study):
             self.one_of(*rivals)
         if (self.shortfall if self.power == 0 else self.failure) is not None:
             raise ValueError("failure goes with a power of 0, and shortfall with any other")
-        if self.budget_share is not None and not 0 <= self.budget_share < 2:
-            raise ValueError("budget_share is a share of the full cost, as a decimal: write 0.9 for 90%")
+        if self.budget_share is not None and self.budget_share >= 2:
+            _log.warning("a budget_share of %g buys the full hedge: write 0.9 for 90%%", self.budget_share)
         return self
 
     def run(self, inputs: Inputs, details: Path | None) -> Finding:
