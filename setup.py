@@ -91,9 +91,13 @@ def extensions():
             module.define_macros.append(("HEDGEROW_BUILT", built))
             yield module
             continue
+        code = source.read_bytes()
+        if MODE != "release":
+            # After a failed bounds check Cython returns 0, which C does not take for a vector.
+            code = code.replace(b" __pyx_r = 0;", b" memset(&__pyx_r, 0, sizeof __pyx_r);")
         for level, flags in INSTRUCTION_SETS.items():
             # Object files are named after their sources, so each build needs its own copy.
-            copy = write_if_changed(STAGE / level / source.name, source.read_bytes())
+            copy = write_if_changed(STAGE / level / source.name, code)
             yield extension(f"{level}.{name}", copy, flags)
 
 
