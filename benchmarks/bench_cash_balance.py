@@ -8,6 +8,7 @@ so many members share one, as they do with birth dates; one row has every age di
 """
 
 import tempfile
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -15,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 import hedgerow as hr
-from benchmarks.harness import Race, Reading, measure, peak_megabytes, two_threads
+from benchmarks.harness import Race, Reading, in_turn, measure, peak_megabytes, two_threads
 from benchmarks.twins import members as members_twin
 from benchmarks.twins import rate_grid as grid_twin
 from hedgerow.valuation._curve_sets import CurveSet
@@ -87,9 +88,10 @@ def numpy_members(balances, ages, qx, table):
 
 def factors_against_monte_carlo(name, model):
     horizons = np.arange(1.0, 41)
-    ours = measure(lambda: hr.valuation_factors(PAR, model, horizons))
+    ours, theirs = in_turn(
+        lambda: hr.valuation_factors(PAR, model, horizons), lambda: control_variate_monte_carlo(model)
+    )
     exact = hr.valuation_factors(PAR, model, horizons, tol=1e-9)["value"]
-    theirs = measure(lambda: control_variate_monte_carlo(model))
     estimate, error = theirs.result
     assert abs(estimate - exact.iloc[-1]) < 4 * error
     case, rival = f"40 horizons with Greeks, {name}", "NumPy Monte Carlo, the last alone"
@@ -113,31 +115,31 @@ def kernel_against_twin(name, model, years):
     )
 
 
-def books():
-    members = made_up_members(1_000_000)
-    case, ours = "Book of a million members", measure(lambda: floored_book(members), 1.5)
-    error = abs(ours.result.total / floored_book(members, tol=1e-8).total - 1)
+@contextmanager
+def saved(members):
     with tempfile.TemporaryDirectory() as folder:
         members.to_csv(path := Path(folder, "members.csv"), index=False)
-        reading = measure(lambda: pd.read_csv(path), 1.5).seconds
+        yield path
+
+
+def beside_reading(members):
+    with saved(members) as path:
+        return in_turn(lambda: floored_book(members), lambda: pd.read_csv(path))
+
+
+def books():
+    members = made_up_members(1_000_000)
+    case, (ours, reading) = "Book of a million members", beside_reading(members)
+    error = abs(ours.result.total / floored_book(members, tol=1e-8).total - 1)
+    yield Race(case, ours.seconds, "`pandas.read_csv` of id, age, balance", reading.seconds, error, target=1)
+    distinct = members.assign(age=members["age"] - np.random.default_rng(1).uniform(0, 0.01, len(members)))
+    own, theirs = (timing.seconds for timing in beside_reading(distinct))
+    yield Race(f"{case}, every age different", own, "`pandas.read_csv` of that file", theirs, target=1)
+    with saved(members) as path:
         code = f"from benchmarks.bench_cash_balance import *; floored_book(hr.read_members({str(path)!r}))"
         memory = peak_megabytes(code)
-    yield Race(case, ours.seconds, "`pandas.read_csv` of id, age, balance", reading, error, target=1)
-    distinct = members.assign(age=members["age"] - np.random.default_rng(1).uniform(0, 0.01, len(members)))
-    with tempfile.TemporaryDirectory() as folder:
-        distinct.to_csv(path := Path(folder, "members.csv"), index=False)
-        times = (
-            measure(call, 1.5).seconds for call in (lambda: floored_book(distinct), lambda: pd.read_csv(path))
-        )
-        yield Race(
-            f"{case}, every age different",
-            next(times),
-            "`pandas.read_csv` of that file",
-            next(times),
-            target=1,
-        )
     two_factors = measure(lambda: floored_book(members, MODELS["G2++"])).seconds
-    yield Race(f"{case}, G2++", two_factors, "`pandas.read_csv` of id, age, balance", reading)
+    yield Race(f"{case}, G2++", two_factors, "`pandas.read_csv` of id, age, balance", reading.seconds)
     yield Reading(f"{case}, read and valued: peak memory", memory, "MB", 500)
 
     qx, times = 1 - hr.LifeTable.makeham().survival(np.arange(115), 1), np.arange(46 * 48) / 48

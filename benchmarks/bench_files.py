@@ -6,13 +6,14 @@ imports included. Reading takes one thread, whatever the setting.
 """
 
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import hedgerow as hr
-from benchmarks.harness import Race, Reading, measure, peak_megabytes
+from benchmarks.harness import Race, Reading, in_turn, measure, peak_megabytes
 from benchmarks.twins import members_file
 
 MEMBERS = 1_000_000
@@ -44,15 +45,14 @@ def run():
     with tempfile.TemporaryDirectory() as name:
         clean, born, styled, parquet, larger = (Path(name, file) for file in "abcde")
         members.to_csv(clean, index=False)
-        ours = measure(lambda: hr.read_members(clean))
+        ours, plain = (measure(partial(read, clean)) for read in (hr.read_members, members_file.read_members))
+        yield Race("A million members from CSV", ours.seconds, "pure Python", plain.seconds)
         for rival, read, target in [
-            ("pure Python", lambda: members_file.read_members(clean), None),
             ("pandas.read_csv", lambda: pd.read_csv(clean), 1),
             ("pandas.read_csv, pyarrow engine", lambda: pd.read_csv(clean, engine="pyarrow"), None),
         ]:
-            yield Race(
-                "A million members from CSV", ours.seconds, rival, measure(read).seconds, target=target
-            )
+            ours, theirs = in_turn(partial(hr.read_members, clean), read)
+            yield Race("A million members from CSV", ours.seconds, rival, theirs.seconds, target=target)
         peak = peak_megabytes(f"import hedgerow as hr; hr.read_members({str(clean)!r})")
         yield Reading("Memory for a million members", peak, "MB", limit=250)
 
@@ -65,11 +65,13 @@ def run():
             ("with grouped thousands", styled, "pandas.read_csv", lambda: pd.read_csv(styled, thousands=",")),
             ("from Parquet", parquet, "pandas.read_parquet", lambda: pd.read_parquet(parquet)),
         ]:
-            seconds = measure(lambda path=path: hr.read_members(path, "2009-02-27")).seconds
-            yield Race(f"A million members {case}", seconds, rival, measure(read).seconds)
+            ours, theirs = in_turn(partial(hr.read_members, path, "2009-02-27"), read)
+            yield Race(f"A million members {case}", ours.seconds, rival, theirs.seconds)
 
         write_ten_times(clean, larger)
-        seconds = measure(lambda: sum(map(len, hr.read_member_partitions(larger))), budget=0.1).seconds
-        yield Reading("Time for ten million in partitions", seconds / ours.seconds, "× a million's", limit=11)
+        one, ten = in_turn(
+            partial(hr.read_members, clean), lambda: sum(map(len, hr.read_member_partitions(larger)))
+        )
+        yield Reading("Time for ten million in partitions", ten.seconds / one.seconds, "× a million's", 11)
         code = f"import hedgerow as hr; sum(map(len, hr.read_member_partitions({str(larger)!r})))"
         yield Reading("Memory for ten million in partitions", peak_megabytes(code), "MB", limit=2000)

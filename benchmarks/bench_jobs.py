@@ -8,6 +8,7 @@ its scheduler and the calling process.
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -15,16 +16,16 @@ from distributed import Client, LocalCluster
 
 import hedgerow as hr
 from benchmarks.bench_cash_balance import FLOORED, MODELS, floored_book, made_up_members
-from benchmarks.harness import Race, Reading, measure, peak_megabytes
+from benchmarks.harness import Race, Reading, in_turn, measure, peak_megabytes
 from hedgerow import optim
 from hedgerow.app._csv import csv_writer
 
 PLANS = sorted(Path(__file__).parents[1].glob("examples/plans/*.toml"))
 
 
-def seconds(*arguments, folder=None):
+def python(*arguments, folder=None):
     command = [sys.executable, *map(str, arguments)]
-    return measure(lambda: subprocess.run(command, check=True, stdout=subprocess.DEVNULL, cwd=folder)).seconds
+    return lambda: subprocess.run(command, check=True, stdout=subprocess.DEVNULL, cwd=folder)
 
 
 def value_command(folder, count):
@@ -35,14 +36,10 @@ def value_command(folder, count):
 
 def commands(folder):
     def hedgerow(*arguments):
-        return seconds("-m", "hedgerow", *arguments, folder=folder)
+        return measure(python("-m", "hedgerow", *arguments, folder=folder)).seconds
 
-    yield Race(
-        "`import hedgerow`",
-        seconds("-c", "import hedgerow"),
-        "`import pandas`",
-        seconds("-c", "import pandas"),
-    )
+    ours, theirs = in_turn(*(python("-c", f"import {name}") for name in ("hedgerow", "pandas")))
+    yield Race("`import hedgerow`", ours.seconds, "`import pandas`", theirs.seconds)
     million, ten_million = value_command(folder, 10**6), value_command(folder, 10**7)
     small, large = hedgerow(*million), hedgerow(*ten_million)
     yield Reading("`hedgerow value`, a million members, floored", small, "s")
@@ -63,7 +60,8 @@ def commands(folder):
 
 def scale():
     few, many = made_up_members(10**6), made_up_members(10**7)
-    ratio = measure(lambda: floored_book(many)).seconds / measure(lambda: floored_book(few)).seconds
+    ten, one = in_turn(lambda: floored_book(many), lambda: floored_book(few))
+    ratio = ten.seconds / one.seconds
     yield Reading("`value_book` alone, ten million members over one million", ratio, "×", 10)
     model = MODELS["Hull-White"]
     book = hr.value_book(few[:1000], FLOORED, model)
@@ -94,10 +92,16 @@ def cluster():
     }
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
     local = {case: measure(lambda job=job: job(None)).seconds for case, job in jobs.items()}
-    with LocalCluster(**options) as workers, Client(workers) as client:
+
+    def races(name, executor):
         for case, job in jobs.items():
-            shared = measure(lambda job=job: job(client), 2).seconds
-            yield Race(f"{case}, two Dask workers", shared, "one local thread", local[case])
+            shared = measure(lambda job=job: job(executor), 4).seconds
+            yield Race(f"{case}, {name}", shared, "one local thread", local[case])
+
+    with ProcessPoolExecutor(2) as pool:
+        yield from races("a pool of two processes", pool)
+    with LocalCluster(**options) as workers, Client(workers) as client:
+        yield from races("two Dask workers", client)
 
 
 def run():

@@ -98,7 +98,7 @@ def membership():
 def power_utility():
     pension = hr.WagePension(1000, [0] * 11 + [0.136 * 1.1**k for k in range(10)], [0.08] * 20)
     terms = {"capital": 550, "utility": "power", "risk_aversion": 3}
-    exact = 10 * hr.optimal_strategy(pension, TREE, **terms, tol=1e-9).shares
+    exact = 10 * hr.optimal_strategy(pension, TREE, **terms, tol=1e-8).shares
     ours = measure(lambda: 10 * hr.optimal_strategy(pension, TREE, **terms).shares)
     problem = *MARKET[:3], TREE.probabilities, 1000, pension.benefit_factors, pension.contribution_rates
     theirs = measure(lambda: wage_utility.power_optimum(*problem, 550, 3, np.arange(-15, 13, 0.25).tolist()))

@@ -33,6 +33,12 @@ def measure(call: Callable[[], object], budget: float = 0.5) -> Timing:
     return Timing(best, result)
 
 
+def in_turn(*calls: Callable[[], object]) -> list[Timing]:
+    """The best time of each call, when they take turns. A shared machine's speed drifts within seconds."""
+    rounds = [[measure(call, 0.4) for call in calls] for _ in range(4)]
+    return [min(timings, key=lambda timing: timing.seconds) for timings in zip(*rounds, strict=True)]
+
+
 @contextmanager
 def threads(count: int):
     before = hr.get_threads()
@@ -77,9 +83,5 @@ class Reading:
 
 
 def two_threads(case: str, call: Callable[[], object], target: float | None = None) -> Race:
-    """One thread and two take turns, since a shared machine's second core comes and goes."""
-    times = {1: [], 2: []}
-    for count in (1, 2) * 3:
-        with threads(count):
-            times[count].append(measure(call, 0.7).seconds)
-    return Race(f"{case}, two threads", min(times[2]), "one thread", min(times[1]), target=target)
+    one, two = in_turn(*(threads(count)(call) for count in (1, 2)))
+    return Race(f"{case}, two threads", two.seconds, "one thread", one.seconds, target=target)

@@ -47,7 +47,9 @@ def cells(row):
     ratio = row.rival_seconds / row.seconds
     error, rival_error = ("" if e is None else f"{e:.0e}" if e else "0" for e in (row.error, row.rival_error))
     verdict = (
-        "" if row.target is None else f"{row.target:,g}×, {'met' if ratio >= row.target else '**missed**'}"
+        ""
+        if row.target is None
+        else f"{round(row.target, 2):,g}×, {'met' if ratio >= row.target else '**missed**'}"
     )
     ours, theirs = duration(row.seconds), duration(row.rival_seconds)
     return (
