@@ -113,7 +113,7 @@ def test_progress_reaches_a_listener():
     heard = []
     with hr.on_progress(lambda *report: heard.append(report)):
         jobs.book()
-    assert heard[-1] == ("Valuing members", 5, 5)
+    assert heard[-1] == ("Valuing members", 3, 3)
 
 
 def test_arrays_that_travel_at_odd_addresses_arrive_aligned():

@@ -28,7 +28,7 @@ from hedgerow.valuation._members import Dues, Members, checked_exits, value_memb
 from hedgerow.valuation._path_book import PathBook
 
 KEY_TENORS = (0.5, 1, 2, 3, 5, 7, 10, 15, 20, 30)
-_CHUNK = 1 << 15
+_CHUNK = 1 << 16
 
 
 def value_book(

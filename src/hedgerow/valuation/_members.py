@@ -72,11 +72,11 @@ class Members:
 
     def _alike(self) -> tuple[Ints, Ints]:
         """A member of each set, and each member's set."""
-        sets = pd.factorize(self.age)[0]
+        sets = _numbered(self.age)
         chosen = _one_of_each(sets)
         for trait in (self.horizon, self.sex, self.service):
             if trait is not None and (trait[chosen].take(sets) != trait).any():
-                sets = pd.factorize(pd.factorize(trait)[0] * len(chosen) + sets)[0]
+                sets = _numbered(_numbered(trait) * len(chosen) + sets)
                 chosen = _one_of_each(sets)
         return chosen, sets
 
@@ -190,6 +190,11 @@ def _decrement_tables(
         start += len(own)
     rules = np.array([kernel.FRACTIONAL[decrement.fractional] for decrement in decrements], np.intc)
     return rules, cohorts, rates, survivals
+
+
+def _numbered(values: NDArray[Any]) -> Ints:
+    # A table sized for every member would not fit in the cache.
+    return pd.factorize(values, size_hint=_SAMPLE)[0]
 
 
 def _one_of_each(sets: Ints) -> Ints:

@@ -116,28 +116,29 @@ def expected_on_grids(
     # Spare lanes repeat the last curve.
     lanes = np.minimum(np.arange(groups * kernel.CURVES), curves.count - 1).reshape(groups, -1)
     expected = np.empty((len(spacings), groups, len(lattice.order), kernel.CURVES))
+    # The finest first, so that threads finish together.
+    turns = [(level, group) for level in reversed(range(len(spacings))) for group in range(groups)]
 
     def advance(dates: slice) -> None:
         log_forwards = curves.log_forwards(lattice.dates[dates], terms)
 
-        def advance_group(chunk: slice) -> None:
-            group = chunk.start
-            own = log_forwards.take(lanes[group], axis=-1)
-            for grid, out in zip(grids, expected, strict=True):
-                grid[group].advance(
+        def advance_grids(chunk: slice) -> None:
+            for level, group in turns[chunk]:
+                grids[level][group].advance(
                     lattice.tilts[dates],
                     lattice.moves[dates],
                     lattice.noises[dates],
                     lattice.frames[dates],
-                    own,
+                    log_forwards.take(lanes[group], axis=-1),
                     lattice.accruals[dates],
                     lattice.first_payout[dates.start :],
                     lattice.payout_tilts,
                     lattice.payout_accruals,
-                    out[group],
+                    expected[level, group],
                 )
 
-        map_chunks(advance_group, groups, 1)
+        # A one-factor grid is too small to be worth a thread of its own.
+        map_chunks(advance_grids, len(turns), len(spacings) if model.factors == 1 else 1)
 
     work = max(sizes) ** model.factors * (1 + len(lattice.order) // (4 * len(lattice.dates)))
     stride = min(1 + _WORK // work, _MOST_DATES_AT_ONCE)
