@@ -75,7 +75,7 @@ def _on_grid(
     Each family of curves keeps the first grid that is fine enough for it, whatever the others need.
     """
     lattice = Lattice.of(model, legs)
-    spacing = 0.6 if crediting.floor is None and crediting.cap is None else 0.28
+    spacing = 0.28 if crediting._kinked else 0.6
     coarse, fine = expected_on_grids(crediting, model, lattice, curves, [spacing, spacing / _REFINEMENT])
     kept, gaps, unsettled = np.empty_like(fine), np.empty_like(fine), np.ones(curves.count, bool)
     for level in count(2):

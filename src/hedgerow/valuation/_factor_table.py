@@ -59,7 +59,7 @@ class FactorTable:
             expected = _by_period(claim, model, curves, periods, nodes, tol)
         logs = expected.logs + curves.log_discounts(nodes)
         misfits = _curve_misfits(model, nodes)
-        if _limited(crediting):
+        if crediting._kinked:
             misfits += _corners(nodes, expected.logs[:, 0])
         nearby = np.maximum(np.append(misfits, 0), np.append(0, misfits))
         return cls(nodes, logs, expected.errors + 2 * np.repeat(nearby, 2)[:-1] + 1e-9)
@@ -79,11 +79,7 @@ class FactorTable:
 
 def _starts_steeply(crediting: Crediting) -> bool:
     """A limit on a rate read at the payout is worth about √t at first, which no polynomial follows."""
-    return _limited(crediting) and crediting._period is not None and not crediting._fixes_ahead
-
-
-def _limited(crediting: Crediting) -> bool:
-    return crediting.floor is not None or crediting.cap is not None
+    return crediting._kinked and crediting._period is not None and not crediting._fixes_ahead
 
 
 def _by_period(
